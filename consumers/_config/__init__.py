@@ -1,0 +1,1 @@
+"""What flags, the config file and the environment say."""

@@ -1,0 +1,1 @@
+"""The reachwatch library."""

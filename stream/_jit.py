@@ -1,0 +1,68 @@
+"""How hot loops are compiled, and the few machine operations they need."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+
+Array = np.ndarray[Any, Any]
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile a loop that allocates nothing: callers pass every array in.
+
+    Without numba's runtime, handing arrays to a helper costs no reference counting.
+    """
+    return cast(F, njit(cache=True, nogil=True, _nrt=False, error_model="numpy")(function))
+
+
+def helper(function: F) -> F:
+    """Compile a step that only kernels call, to be inlined into them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(F, njit(_nrt=False, error_model="numpy", **options)(function))
+
+
+@intrinsic
+def load_word(_: Any, data: Any, index: Any) -> Any:
+    """The eight bytes at `data[index:]`, in machine order. The caller checks the bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, args[0])
+        pointer = builder.gep(array.data, [args[1]])
+        return builder.load(builder.bitcast(pointer, ir.IntType(64).as_pointer()), align=1)
+
+    return types.uint64(data, types.int64), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The position of the lowest set bit, or 64."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.Constant(ir.IntType(1), 0))
+
+    return types.int64(word), generate
+
+
+@intrinsic
+def reinterpret(_: Any, value: Any) -> Any:
+    """The bits of a float64 as an int64, or the other way round."""
+    result = types.int64 if value == types.float64 else types.float64
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(result))
+
+    return result(value), generate
+
+
+def grown(array: Array, length: int) -> Array:
+    """`array` if it has `length` rows, else a zero-filled copy at least twice as long."""
+    if len(array) >= length:
+        return array
+    larger = np.zeros((max(length, 2 * len(array)), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
