@@ -1,0 +1,240 @@
+"""Cells to edge columns, compiled: the common cases of `rows.RowReader.edge`."""
+
+# ruff: noqa: SIM109 (numba compiles `in` on a tuple to a loop)
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from consumers._formats.cells import (
+    FRACTION,
+    PACKED,
+    TEXT,
+    WORD,
+    Records,
+    Rows,
+    byte_at,
+    is_utf8,
+    same_bytes,
+    span_of,
+)
+from consumers._formats.plan import ARRIVAL, DURATION, INTERVAL_END, TIME, Plan
+from consumers._formats.scalars import (
+    FLOAT_POWERS,
+    MAX_NUMBER_BYTES,
+    UNSURE,
+    big_endian,
+    packed_integer,
+    read_decimal,
+    read_iso,
+    scaled,
+    scaled_float,
+)
+from stream._jit import Array, helper, kernel, reinterpret
+from stream._nodes import MAX_ID_BYTES
+from stream._time import END
+
+_FLOAT64 = 0xCB
+_KEEP, _SKIP, _HAND_OVER = range(3)
+
+
+class Columns(NamedTuple):
+    id_starts: Array  # int64 [2, edge]: where src and dst lie in the data
+    id_ends: Array
+    departure: Array
+    arrival: Array
+    cost: Array
+    long_cost: Array  # the cell of each cost that is left as infinity
+    row: Array  # int32
+
+
+def convert(records: Records, rows: Rows, count: int, plan: Plan) -> tuple[Columns, int, int]:
+    """The edges of the first `count` rows, how many there are, and how many rows are skipped.
+
+    A record with a row that is not fully understood gives none, and is marked as handed over.
+    """
+    settings = plan.settings[0]
+    costs = count if settings["cost"] >= 0 or settings["weight"] >= 0 else 0
+    spans = np.empty((2, 2, count), np.int64)
+    columns = Columns(
+        spans[0],
+        spans[1],
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty(costs),
+        np.empty(costs, np.int64),
+        np.empty(count, np.int32),
+    )
+    edges, skipped, long_costs = _convert(records, rows, count, plan, columns)
+    if long_costs:
+        _finish_costs(records.data, columns, edges)
+    return columns, edges, skipped
+
+
+def _finish_costs(data: Array, columns: Columns, edges: int) -> None:
+    """Have numpy round the costs that have too many digits for one exact division."""
+    pending = np.flatnonzero(np.isinf(columns.cost[:edges]))
+    cells = columns.long_cost[pending]
+    places = np.arange(MAX_NUMBER_BYTES)
+    text = data.take((cells >> 24)[:, None] + places, mode="clip")
+    text[places >= ((cells >> 3) & (2**21 - 1))[:, None]] = 0
+    text[text == ord(",")] = ord(".")
+    columns.cost[pending] = text.view(f"S{MAX_NUMBER_BYTES}").ravel().astype(np.float64)
+
+
+@kernel
+def _convert(
+    records: Records, rows: Rows, count: int, plan: Plan, columns: Columns
+) -> tuple[int, int, int]:
+    """Edges, skipped rows, and costs left as infinity for `_finish_costs`.
+
+    Invariant: the first `edges` entries of `columns` come from records that are not handed over.
+    Linear in the bytes of the cells.
+    """
+    data, cells, settings = records.data, rows.cells, plan.settings[0]
+    edges = skipped = long_costs = 0
+    record, edges_before, skipped_before = -1, 0, 0
+    for row in range(count):
+        if rows.record[row] != record:
+            record, edges_before, skipped_before = rows.record[row], edges, skipped
+        elif records.handed_over[record]:
+            continue
+        verdict = _filter(data, cells, row, plan)
+        if verdict == _SKIP:
+            skipped += 1
+            continue
+        sure = verdict == _KEEP
+        for side in range(2):
+            cell = _value(data, cells[row, settings.dst * side], plan)
+            start, end = span_of(cell)
+            columns.id_starts[side, edges], columns.id_ends[side, edges] = start, end
+            sure &= cell & 7 == TEXT and end - start <= MAX_ID_BYTES and is_utf8(data, start, end)
+        departure, arrival = _times(data, cells, row, plan)
+        sure &= arrival != UNSURE
+        if len(columns.cost):
+            cell = _value(data, cells[row, settings.cost], plan) if settings.cost >= 0 else 0
+            if not cell and settings.weight >= 0:
+                cell = _value(data, cells[row, settings.weight], plan)
+            cost = _cost(data, cell, settings.point) if cell else math.nan
+            sure &= not (cell and math.isnan(cost))
+            if cost == math.inf:
+                columns.long_cost[edges] = cell
+                long_costs += 1
+            columns.cost[edges] = cost
+        if sure:
+            columns.departure[edges], columns.arrival[edges] = departure, arrival
+            columns.row[edges] = row
+            edges += 1
+        else:
+            records.handed_over[record] = True
+            edges, skipped = edges_before, skipped_before
+    return edges, skipped, long_costs
+
+
+@helper
+def _value(data: Array, cell: int, plan: Plan) -> int:
+    """`cell`, or zero if it is empty or the unset marker."""
+    start, end = span_of(cell)
+    if start == end:
+        return 0
+    if end - start == plan.offsets[1] and same_bytes(data, start, plan.texts, 0, end - start):
+        return 0
+    return cell
+
+
+@helper
+def _filter(data: Array, cells: Array, row: int, plan: Plan) -> int:
+    start, end = span_of(cells[row, 0])
+    if start == end:
+        return _HAND_OVER  # it may be no row at all: an envelope, or bare separators
+    for test in range(len(plan.tests)):
+        cell = _value(data, cells[row, plan.tests[test, 0]], plan)
+        if cell & 7 == FRACTION or cell & 7 == PACKED:
+            return _HAND_OVER
+        start, end = span_of(cell)
+        found = False
+        for text in range(plan.tests[test, 2], plan.tests[test, 3]):
+            if plan.offsets[text + 1] - plan.offsets[text] == end - start:
+                found |= same_bytes(data, start, plan.texts, plan.offsets[text], end - start)
+        if found == (plan.tests[test, 1] != 0):
+            return _SKIP
+    return _KEEP
+
+
+@helper
+def _times(data: Array, cells: Array, row: int, plan: Plan) -> tuple[int, int]:
+    """Departure and arrival. The arrival is UNSURE unless the row is plainly right."""
+    settings = plan.settings[0]
+    time, travel, length = UNSURE, -1, -1
+    for index in range(len(plan.timed)):
+        role = plan.timed[index, 0]
+        cell = _value(data, cells[row, plan.timed[index, 1]], plan)
+        if not cell:
+            if role == TIME:
+                return 0, UNSURE
+            continue
+        amount = _amount(data, cell, plan.timed[index, 2], settings.point)
+        if role == INTERVAL_END and amount == 0 and settings.zero_end_is_unset:
+            if cell & 7 != TEXT or (cell >> 3) & (2**21 - 1) != 1:
+                return 0, UNSURE
+            continue
+        if role < DURATION:
+            if amount != UNSURE:
+                amount = amount if abs(amount) >= settings.least else UNSURE
+            elif cell & 7 == TEXT:
+                start, end = span_of(cell)
+                amount = read_iso(data, start, end, plan.zone)
+        if amount == UNSURE:
+            return 0, UNSURE
+        if role == TIME:
+            time = amount
+            continue
+        span = amount - time if role < DURATION else amount
+        if role == ARRIVAL or role == DURATION:
+            earlier, travel = travel, span
+        else:
+            earlier, length = length, span
+        if span < 0 or (earlier >= 0 and earlier != span):
+            return 0, UNSURE
+    if length >= 0:
+        return time + length, time if travel <= 0 and time + length < END else UNSURE
+    arrival = time + (travel if travel >= 0 else settings.default_duration)
+    return time, arrival if arrival < END else UNSURE
+
+
+@helper
+def _number(data: Array, cell: int, point: int) -> tuple[int, int, int, bool]:
+    """As `read_decimal`, for any cell but a msgpack float."""
+    start, end = span_of(cell)
+    if cell & 7 == PACKED:
+        whole = packed_integer(data, start, end)
+        return 0 if whole == UNSURE else -1 if whole < 0 else 1, abs(whole), 0, False
+    return read_decimal(data, start, end, ord(".") if cell & 7 == FRACTION else point)
+
+
+@helper
+def _amount(data: Array, cell: int, unit_power: int, point: int) -> int:
+    start, end = span_of(cell)
+    if cell & 7 == PACKED and byte_at(data, start) == _FLOAT64:
+        return scaled_float(reinterpret(big_endian(data, start + 1, end)), unit_power)
+    sign, digits, power, cut = _number(data, cell, point)
+    amount = scaled(digits, power + unit_power, cut) if sign else UNSURE
+    return amount if amount == UNSURE else sign * amount
+
+
+@helper
+def _cost(data: Array, cell: int, point: int) -> float:
+    """The cost; infinity if it has too many digits to round here; NaN if it is not understood."""
+    start, end = span_of(cell)
+    if cell & 7 == PACKED and byte_at(data, start) == _FLOAT64:
+        cost = reinterpret(big_endian(data, start + 1, end))
+        return cost if math.isfinite(cost) else math.nan
+    sign, digits, power, _ = _number(data, cell, point)
+    if not sign or cell & 7 == WORD:
+        return math.nan
+    if digits > 2**53 or abs(power) > 22:
+        return math.nan if cell & 7 == PACKED else math.inf
+    # Both operands are exact, so the one rounding is the right one.
+    size = digits * FLOAT_POWERS[power] if power >= 0 else digits / FLOAT_POWERS[-power]
+    return sign * size

@@ -1,0 +1,221 @@
+"""Finds the wanted values in JSON records, checking all of their syntax on the way."""
+
+# ruff: noqa: SIM109 (numba compiles `in` on a tuple to a loop)
+
+from consumers._formats import MAX_DEPTH
+from consumers._formats.cells import (
+    FRACTION,
+    HAND_OVER,
+    HIGHS,
+    MAX_CELL_BYTES,
+    TEXT,
+    WORD,
+    Records,
+    Rows,
+    below,
+    byte_at,
+    cell_of,
+    equal,
+    past_character,
+    peek,
+)
+from consumers._formats.keys import ARRAY, NO_NODE, Keys, find_key
+from stream._jit import Array, helper, kernel, load_word, lowest_bit
+
+QUOTE, BACKSLASH, COMMA, COLON, OPEN_MAP, CLOSE_MAP, OPEN_ARRAY, CLOSE_ARRAY = b'"\\,:{}[]'
+
+_ZERO, _NINE, _MINUS = b"09-"
+_TRUE, _FALSE, _NULL = (int.from_bytes(word, "little") for word in (b"true", b"false", b"null"))
+_MAX_NUMBER_BYTES = 64
+
+
+@kernel
+def scan_json(
+    records: Records, first: int, keys: Keys, rows: Rows, row: int, spare: int
+) -> tuple[int, int, int]:
+    """Fill `rows` from record `first` on: a row for a map, or for each map of an array.
+
+    Returns the record that needs more room (or their count), and the rows and spare bytes used.
+    Invariant: a record that is not handed over is valid JSON. Linear in the bytes.
+    """
+    data = records.data
+    for record in range(first, len(records.starts)):
+        end, first_row = records.ends[record], row
+        at = _skip_space(data, records.starts[record], end)
+        listed = peek(data, at, end) == OPEN_ARRAY
+        if listed:
+            at = _skip_space(data, at + 1, end)
+        while True:
+            if row == len(rows.record):
+                return record, first_row, spare
+            at = _scan_map(data, at, end, keys, rows.cells, row)
+            if at < 0:
+                break
+            rows.record[row] = record
+            row += 1
+            at = _skip_space(data, at, end)
+            if not listed:
+                break
+            byte = peek(data, at, end)
+            at = _skip_space(data, at + 1, end)
+            if byte != COMMA:
+                at = at if byte == CLOSE_ARRAY else HAND_OVER
+                break
+        if at != end:
+            records.handed_over[record] = True
+            row = first_row
+    return len(records.starts), row, spare
+
+
+@helper
+def _scan_map(data: Array, at: int, end: int, keys: Keys, cells: Array, row: int) -> int:
+    """The end of the map at `at`. `node` is the open container; the stack holds those around it."""
+    if peek(data, at, end) != OPEN_MAP:
+        return HAND_OVER
+    for slot in range(cells.shape[1]):
+        cells[row, slot] = 0
+    depth, node, slot, child = 0, NO_NODE, -1, 0
+    seen_slots = seen_nodes = 0
+    while True:
+        byte = peek(data, at, end)
+        has_ended = True
+        if byte == OPEN_MAP or byte == OPEN_ARRAY:
+            if slot >= 0 or depth == MAX_DEPTH - 1:
+                return HAND_OVER
+            keys.stack[depth, 0] = node
+            depth += 1
+            node = child if byte == OPEN_MAP else ARRAY
+            at = _skip_space(data, at + 1, end)
+            has_ended = peek(data, at, end) == byte + 2
+        else:
+            at, cell = _scan_scalar(data, at, end, byte)
+            if at < 0 or (slot >= 0 and cell < 0):
+                return HAND_OVER
+            if slot >= 0:
+                cells[row, slot] = cell
+        while has_ended:  # close containers up to the next comma
+            at = _skip_space(data, at, end)
+            byte = peek(data, at, end)
+            at += 1
+            if byte == COMMA:
+                at = _skip_space(data, at, end)
+                break
+            if byte != (CLOSE_ARRAY if node == ARRAY else CLOSE_MAP):
+                return HAND_OVER
+            depth -= 1
+            if not depth:
+                return at
+            node = keys.stack[depth, 0]
+        slot, child = -1, NO_NODE
+        if node == ARRAY:
+            continue
+        if peek(data, at, end) != QUOTE:
+            return HAND_OVER
+        stop, escaped = _scan_string(data, at + 1, end)
+        if stop < 0 or (escaped and node >= 0):
+            return HAND_OVER
+        index = find_key(keys, node, data, at + 1, stop)
+        if index:
+            slot, child = keys.entries[index].slot, keys.entries[index].child
+            # Which of two values for one field counts is for the library path to say.
+            slot_bit = (slot >= 0) << (slot & 63)
+            node_bit = (child >= 0) << (child & 63)
+            if seen_slots & slot_bit or seen_nodes & node_bit:
+                return HAND_OVER
+            seen_slots |= slot_bit
+            seen_nodes |= node_bit
+        at = _skip_space(data, stop + 1, end)
+        if peek(data, at, end) != COLON:
+            return HAND_OVER
+        at = _skip_space(data, at + 1, end)
+
+
+@helper
+def _scan_scalar(data: Array, at: int, end: int, byte: int) -> tuple[int, int]:
+    """The end of the value at `at`, and its cell: negative if its bytes are not its text."""
+    if byte == QUOTE:
+        stop, escaped = _scan_string(data, at + 1, end)
+        if stop < 0:
+            return HAND_OVER, 0
+        return stop + 1, -1 if escaped or stop - at > MAX_CELL_BYTES else cell_of(
+            TEXT, at + 1, stop
+        )
+    if byte > _NINE:
+        stop = at + (5 if byte == ord("f") else 4)
+        word = 0
+        for index in range(stop - at):
+            word |= peek(data, at + index, end) << (8 * index)
+        if word == _NULL:
+            return stop, 0
+        return stop if word == _TRUE or word == _FALSE else HAND_OVER, cell_of(WORD, at, stop)
+    first = at + (byte == _MINUS)
+    stop = _skip_digits(data, first, end)
+    if stop == first or (byte_at(data, first) == _ZERO and stop > first + 1):
+        return HAND_OVER, 0
+    kind = TEXT
+    if peek(data, stop, end) == ord("."):
+        kind, first = FRACTION, stop + 1
+        stop = _skip_digits(data, first, end)
+    if stop > first and peek(data, stop, end) | 32 == ord("e"):
+        sign = peek(data, stop + 1, end)
+        kind, first = FRACTION, stop + 1 + (sign == _MINUS or sign == ord("+"))
+        stop = _skip_digits(data, first, min(end, first + 3))
+    if stop == first or stop - at > _MAX_NUMBER_BYTES:
+        return HAND_OVER, 0
+    is_minus_zero = kind == TEXT and byte == _MINUS and byte_at(data, first) == _ZERO
+    return stop, -1 if is_minus_zero else cell_of(kind, at, stop)
+
+
+@helper
+def _scan_string(data: Array, at: int, end: int) -> tuple[int, bool]:
+    """Where the closing quote is, and whether an escape comes before it."""
+    escaped = False
+    while 0 <= at < end:
+        if at + 8 <= len(data):
+            word = load_word(data, at)
+            special = equal(word, QUOTE) | equal(word, BACKSLASH) | below(word, 32) | (word & HIGHS)
+            if not special:
+                at += 8
+                continue
+            at += lowest_bit(special) >> 3
+        byte = peek(data, at, end)
+        if byte == QUOTE:
+            return at, escaped
+        if byte < 32:
+            break
+        if byte == BACKSLASH:
+            at, escaped = _past_escape(data, at + 1, end), True
+        else:
+            at = at + 1 if byte < 0x80 else past_character(data, at, end)
+    return HAND_OVER, False
+
+
+@helper
+def _past_escape(data: Array, at: int, end: int) -> int:
+    byte = peek(data, at, end)
+    if byte != ord("u"):
+        known = byte in (34, 47, 92, 98, 102, 110, 114, 116)  # " / \ b f n r t
+        return at + 1 if known else HAND_OVER
+    for index in range(at + 1, at + 5):
+        digit = peek(data, index, end)
+        if not (_ZERO <= digit <= _NINE or ord("a") <= digit | 32 <= ord("f")):
+            return HAND_OVER
+    is_surrogate = byte_at(data, at + 1) | 32 == ord("d") and byte_at(data, at + 2) > ord("7")
+    return HAND_OVER if is_surrogate else at + 5
+
+
+@helper
+def _skip_digits(data: Array, at: int, end: int) -> int:
+    while at < end and _ZERO <= byte_at(data, at) <= _NINE:
+        at += 1
+    return at
+
+
+@helper
+def _skip_space(data: Array, at: int, end: int) -> int:
+    while at < end:
+        byte = byte_at(data, at)
+        if byte > 32 or not (byte == 32 or byte == 10 or byte == 13 or byte == 9):
+            break
+        at += 1
+    return at

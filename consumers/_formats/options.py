@@ -1,0 +1,116 @@
+"""The reading options, checked and parsed. Importing this loads no kernel."""
+
+import codecs
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from consumers._config.settings import ReadOptions
+from consumers._formats.catalog import FORMATS, SYNONYMS
+from stream._errors import UsageError, unknown
+from stream._time import parse_span, unit_scale
+
+ROLES = ("src", "dst", "time", "duration", "arrival", "end", "length", "cost", "date")
+MAX_CONDITIONS = 32
+
+_CONDITION = re.compile(r"([^=]*?)\s*(!?=)(.*)", re.DOTALL)
+_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?\d|2[0-3])(?::?([0-5]\d))?", re.ASCII)
+
+
+class Condition(NamedTuple):
+    field: str
+    negated: bool
+    values: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.field}{'!=' if self.negated else '='}{','.join(self.values)}"
+
+
+def check(options: ReadOptions) -> None:
+    """Raise UsageError for any option that is wrong whatever the feed holds."""
+    format_of(options)
+    fields_of(options)
+    conditions_of(options)
+    zone_of(options.timezone)
+    encoding_of(options)
+    scale = unit_scale(options.time_unit or "s")
+    if options.default_duration is not None:
+        parse_span(options.default_duration, scale if options.time_unit else 1)
+    if options.date_order not in (None, "dmy", "mdy"):
+        raise unknown("date order", str(options.date_order), ("dmy", "mdy"))
+    if options.decimal not in (None, ".", ","):
+        raise UsageError(f"--decimal is '.' or ',', not {options.decimal!r}")
+
+
+def format_of(options: ReadOptions) -> str | None:
+    if options.format is None:
+        return None
+    name = SYNONYMS.get(options.format.lower(), options.format.lower())
+    if name not in FORMATS:
+        raise unknown("format", options.format, FORMATS)
+    return name
+
+
+def fields_of(options: ReadOptions) -> dict[str, str]:
+    """Role -> name, dotted path or column number; empty for a role that is switched off."""
+    if isinstance(options.fields, str):
+        pairs = [part.split("=", 1) for part in options.fields.split(",") if part.strip()]
+    else:
+        pairs = [[role, str(name)] for role, name in (options.fields or {}).items()]
+    fields: dict[str, str] = {}
+    for pair in pairs:
+        if len(pair) != 2:
+            raise UsageError(f"--fields takes ROLE=FIELD, as in src=A,dst=B,time=C: {pair[0]!r}")
+        role, name = pair[0].strip().lower(), pair[1].strip()
+        if role not in ROLES:
+            raise unknown("role in --fields", role, ROLES)
+        if role in fields:
+            raise UsageError(f"--fields names {role} twice")
+        if not name and role in ROLES[:3]:
+            raise UsageError(f"--fields gives no field for {role}")
+        fields[role] = name
+    return fields
+
+
+def conditions_of(options: ReadOptions) -> list[Condition]:
+    if len(options.where) > MAX_CONDITIONS:
+        raise UsageError(
+            f"--where is given {len(options.where)} times; the limit is {MAX_CONDITIONS}"
+        )
+    return [parse_condition(text) for text in options.where]
+
+
+def parse_condition(text: str) -> Condition:
+    match = _CONDITION.fullmatch(text.strip())
+    if not match or not match[1] or match[1][-1] in "<>" or match[3].startswith("="):
+        raise UsageError(f"--where takes FIELD=VALUE[,VALUE] or FIELD!=VALUE[,VALUE], not {text!r}")
+    return Condition(match[1], match[2] == "!=", tuple(v.strip() for v in match[3].split(",")))
+
+
+def zone_of(name: str | None) -> tzinfo:
+    """The zone that `--timezone` names: an IANA name or an offset."""
+    if name is None or name.upper() in ("UTC", "Z", "GMT"):
+        return UTC
+    if match := _OFFSET.fullmatch(name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise UsageError(
+            f"unknown time zone {name!r}; write a name such as Europe/Helsinki, or +02:00"
+        ) from None
+
+
+def encoding_of(options: ReadOptions) -> str | None:
+    """The codec that `--encoding` names, or None for UTF-8."""
+    try:
+        name = codecs.lookup(options.encoding or "utf-8").name
+        "a".encode(name)  # refuses codecs that are not for text
+    except (LookupError, ValueError):
+        raise UsageError(
+            f"unknown encoding {options.encoding!r}; usual ones are utf-8, utf-16, cp1252, "
+            "latin-1, gbk and shift_jis"
+        ) from None
+    return None if name in ("utf-8", "utf-8-sig") else name

@@ -1,0 +1,205 @@
+"""Compiled readers of numbers and ISO 8601 times. Each is exact, or returns UNSURE."""
+
+# ruff: noqa: SIM109 (numba compiles `in` on a tuple to a loop)
+
+import math
+
+import numpy as np
+
+from consumers._formats.cells import byte_at, peek
+from stream._jit import Array, helper, reinterpret
+from stream._time import END
+
+UNSURE = -(2**63) + 1
+MAX_NUMBER_BYTES = 32
+
+POWERS = 10 ** np.arange(19, dtype=np.int64)
+FLOAT_POWERS = np.array([float(10**power) for power in range(23)])
+
+_LIMITS = (END - 1) // POWERS  # the most that can be multiplied by each power
+_DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], dtype=np.int64)
+_ROOM = (2**63 - 10) // 10
+_ZERO, _PLUS, _MINUS, _COLON = b"0+-:"
+
+
+@helper
+def read_decimal(data: Array, at: int, end: int, point: int) -> tuple[int, int, int, bool]:
+    """Sign, digits, power of ten, and whether digits were cut off. The sign is 0 for no number."""
+    if end - at > MAX_NUMBER_BYTES:
+        return 0, 0, 0, False
+    sign = -1 if peek(data, at, end) == _MINUS else 1
+    at += sign < 0
+    first, point_at = at, -1
+    digits, power, cut = 0, 0, False
+    while at < end:
+        digit = byte_at(data, at) - _ZERO
+        if 0 <= digit <= 9:
+            if digits <= _ROOM:
+                digits = digits * 10 + digit
+            else:
+                power += 1
+                cut |= digit != 0
+        elif digit + _ZERO == point and point_at < 0:
+            point_at = at
+        else:
+            break
+        at += 1
+    if at - first == (point_at >= 0):
+        return 0, 0, 0, False
+    if point_at >= 0:
+        power -= at - point_at - 1
+    if at < end:
+        mark = peek(data, at + 1, end)
+        first = at + 1 + (mark == _PLUS or mark == _MINUS)
+        exponent = _digits(data, first, end - first, end) if 0 < end - first <= 2 else -1
+        if byte_at(data, at) | 32 != ord("e") or exponent < 0:
+            return 0, 0, 0, False
+        power += -exponent if mark == _MINUS else exponent
+    return sign, digits, power, cut
+
+
+@helper
+def scaled(digits: int, power: int, cut: bool) -> int:
+    """`digits * 10**power`, rounded half to even, if that is within the range of times."""
+    if power >= 0:
+        if cut or power > 18 or digits > _LIMITS[power]:
+            return UNSURE
+        return digits * POWERS[power]
+    if power < -18:
+        return UNSURE
+    whole = digits // POWERS[-power]
+    excess = 2 * (digits - whole * POWERS[-power]) - POWERS[-power]
+    return whole + (excess > 0 or (excess == 0 and (cut or whole & 1 == 1)))
+
+
+@helper
+def scaled_float(value: float, power: int) -> int:
+    """The shortest decimal that reads back as `value`, times `10**power`, rounded."""
+    if not 0 <= value < 2.0**52:
+        return UNSURE
+    product = value * FLOAT_POWERS[power]
+    if product < 2.0**49:
+        # The decimal is so close to the float that both round alike, away from a tie.
+        nearest = math.floor(product + 0.5)
+        return nearest if 0.5 - abs(product - nearest) > product * 2.0**-51 else UNSURE
+    bits = reinterpret(value)
+    shift = 1075 - (bits >> 52)  # value = mantissa / 2**shift
+    mantissa = (bits & (2**52 - 1)) | 2**52
+    whole, fraction = mantissa >> shift, mantissa & ((1 << shift) - 1)
+    if shift > 33 or whole >= _LIMITS[power]:
+        return UNSURE
+    for places in range(power + 1):
+        exact = fraction * POWERS[places]
+        nearest = (exact + (1 << (shift - 1))) >> shift
+        error = abs((nearest << shift) - exact)
+        if 2 * error < POWERS[places]:  # within half a unit in the last place
+            if 2 * error == 1 << shift:
+                return UNSURE
+            return whole * POWERS[power] + nearest * POWERS[power - places]
+    return UNSURE
+
+
+@helper
+def big_endian(data: Array, at: int, end: int) -> int:
+    value = 0
+    while at < end:
+        value = (value << 8) | byte_at(data, at)
+        at += 1
+    return value
+
+
+@helper
+def packed_integer(data: Array, at: int, end: int) -> int:
+    """The msgpack integer whose type byte is at `at`."""
+    kind = byte_at(data, at)
+    if end == at + 1:
+        return kind if kind < 0x80 else kind - 256
+    value = big_endian(data, at + 1, end)
+    if kind >= 0xD0:
+        unused = 64 - 8 * (end - at - 1)
+        return max((value << unused) >> unused, UNSURE)
+    return value if value >= 0 else UNSURE
+
+
+@helper
+def read_iso(data: Array, at: int, end: int, zone: Array) -> int:
+    """`YYYY-MM-DD[THH:MM:SS[.fff][offset]]` in nanoseconds.
+
+    From local second `zone[0, i]` on, local time is `zone[1, i]` seconds ahead of UTC.
+    """
+    year, month = _digits(data, at, 4, end), _digits(data, at + 5, 2, end)
+    day = _digits(data, at + 8, 2, end)
+    if not (1901 <= year <= 2099 and 1 <= month <= 12 and day >= 1):
+        return UNSURE
+    leap = year & 3 == 0
+    if day > _DAYS_BEFORE[month] - _DAYS_BEFORE[month - 1] + (leap and month == 2):
+        return UNSURE
+    if byte_at(data, at + 4) != _MINUS or byte_at(data, at + 7) != _MINUS:
+        return UNSURE
+    days = (year - 1970) * 365 + ((year - 1969) >> 2) + _DAYS_BEFORE[month - 1] + day - 1
+    seconds = (days + (leap and month > 2)) * 86400
+    nanoseconds = 0
+    at += 10
+    if at < end:
+        hour, minute = _digits(data, at + 1, 2, end), _digits(data, at + 4, 2, end)
+        second = _digits(data, at + 7, 2, end)
+        if not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second < 60):
+            return UNSURE
+        if byte_at(data, at) != ord("T") and byte_at(data, at) != ord(" "):
+            return UNSURE
+        if byte_at(data, at + 3) != _COLON or byte_at(data, at + 6) != _COLON:
+            return UNSURE
+        seconds += hour * 3600 + minute * 60 + second
+        at += 9
+        if peek(data, at, end) == ord("."):
+            at += 1
+            places = 0
+            while places < 9 and 0 <= peek(data, at, end) - _ZERO <= 9:
+                nanoseconds = nanoseconds * 10 + byte_at(data, at) - _ZERO
+                places += 1
+                at += 1
+            if not places:
+                return UNSURE
+            nanoseconds *= POWERS[9 - places]
+    offset = _local_offset(zone, seconds) if at == end else _written_offset(data, at, end)
+    return UNSURE if offset == UNSURE else (seconds - offset) * 10**9 + nanoseconds
+
+
+@helper
+def _digits(data: Array, at: int, count: int, end: int) -> int:
+    """The number in exactly `count` digits, or -1."""
+    value, stop = 0, at + count
+    if stop > end:
+        return -1
+    while at < stop:
+        digit = byte_at(data, at) - _ZERO
+        if not 0 <= digit <= 9:
+            return -1
+        value = value * 10 + digit
+        at += 1
+    return value
+
+
+@helper
+def _written_offset(data: Array, at: int, end: int) -> int:
+    mark = byte_at(data, at)
+    if mark == ord("Z") and at + 1 == end:
+        return 0
+    colon = peek(data, at + 3, end) == _COLON
+    hours, minutes = _digits(data, at + 1, 2, end), _digits(data, at + 3 + colon, 2, end)
+    if end != at + 5 + colon or not (0 <= hours < 24 and 0 <= minutes < 60):
+        return UNSURE
+    offset = hours * 3600 + minutes * 60
+    return offset if mark == _PLUS else -offset if mark == _MINUS else UNSURE
+
+
+@helper
+def _local_offset(zone: Array, seconds: int) -> int:
+    low, high = 0, zone.shape[1]
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if zone[0, middle] <= seconds:
+            low = middle
+        else:
+            high = middle
+    return zone[1, low]

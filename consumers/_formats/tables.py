@@ -1,0 +1,120 @@
+"""Lines of delimited text, read by the `csv` module."""
+
+import csv
+import re
+from collections.abc import Callable
+from functools import cache
+
+from consumers._formats import BadRecord
+from consumers._formats.layout import Layout, Table, plain
+from consumers._formats.maps import Item
+
+MAX_QUOTED_LINES = 100  # that one record may span
+
+BLANKS = "".join(map(chr, range(33)))
+COMMENTS = ("#", "%", "//", "```")
+
+_GAP = re.compile(r"[ \t]+")
+
+
+def text_of(raw: bytes) -> str:
+    """Bytes that are not UTF-8 are kept: they do no harm outside the fields that are read."""
+    return raw.decode(errors="surrogateescape").removeprefix("\ufeff")
+
+
+def is_prose(line: str) -> bool:
+    """Whether a line is neither blank nor a comment."""
+    return bool(line.strip(BLANKS + ",;|")) and not line.lstrip(BLANKS).startswith(COMMENTS)
+
+
+def split(line: str, separator: str, quotes: bool = True) -> list[str]:
+    """The cells of one record, trimmed. Raises BadRecord."""
+    if separator == " ":
+        line = line.strip(BLANKS)
+    if not quotes or '"' not in line:
+        cells = _GAP.split(line) if separator == " " else line.split(separator)
+        return [cell.strip(BLANKS) for cell in cells]
+    line = line.replace("\t", " ") if separator == " " else line.rstrip("\r")
+    # The second try allows spaces after a closing quote.
+    for text in (line, re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line)):
+        try:
+            reader = csv.reader([text], delimiter=separator, skipinitialspace=True, strict=True)
+            return [cell.strip(BLANKS) for cell in next(reader)]
+        except csv.Error as error:
+            cause = str(error)
+    raise BadRecord("malformed", f"the quotes of the row do not pair up: {cause}")
+
+
+def quoted_lines(line: Callable[[int], bytes], count: int, separator: str) -> int | None:
+    """How many of `count` lines the first record spans, or None if it may go on past them.
+
+    A quote that is never properly closed spoils its own line only.
+    """
+    is_open, is_whole = _quoting(separator)
+    text = line(0)
+    if not is_open(text):
+        return 1
+    for index in range(1, min(count, MAX_QUOTED_LINES)):
+        text += b"\n" + line(index)
+        if not is_open(text):
+            return index + 1 if is_whole(text.rstrip(b"\r")) else 1
+    return None if count < MAX_QUOTED_LINES else 1
+
+
+def items(raw: bytes, table: Table, columns: list[int]) -> list[Item]:
+    """The rows of one record, which in a message can be several lines."""
+    lines = raw.split(b"\n")
+    found: list[Item] = []
+    at = 0
+    while at < len(lines):
+        count = 1
+        if table.quotes and len(lines) > 1 and b'"' in lines[at]:
+            rest = lines[at : at + MAX_QUOTED_LINES]
+            count = quoted_lines(rest.__getitem__, len(rest), table.separator) or 1
+        source = b"\n".join(lines[at : at + count])
+        at += count
+        line = text_of(source)
+        if not line.strip(BLANKS) or _is_comment(line, table):
+            continue
+        try:
+            cells = split(line, table.separator, table.quotes)
+            if any(cells):
+                found.append((_row(cells, table, columns), source))
+        except BadRecord as bad:
+            found.append((bad, source))
+    return found
+
+
+def is_furniture(source: bytes, layout: Layout) -> bool:
+    """Whether a line that is no edge is a comment, a header or a footer, and so no fault."""
+    assert layout.table
+    line = text_of(source).strip(BLANKS)
+    if line.startswith(COMMENTS) or (layout.footer and re.fullmatch(layout.footer, line)):
+        return True
+    return plain(line) == plain("".join(name for name in layout.table.names if not name.isdigit()))
+
+
+def _is_comment(line: str, table: Table) -> bool:
+    line = line.lstrip(BLANKS)
+    if not line.startswith(COMMENTS):
+        return False
+    # In CSV, `#general,bob,5` is a row.
+    return table.separator == " " or not table.quotes or line.lstrip("#%/")[:1] in " \t"
+
+
+def _row(cells: list[str], table: Table, columns: list[int]) -> list[str | None]:
+    if len(cells) < table.least or any(cells[table.most :]):
+        expected = table.least if len(cells) < table.least else table.most
+        count = f"{len(cells)} column{'s' * (len(cells) != 1)}"
+        raise BadRecord("malformed", f"the row has {count} where {expected} are expected")
+    return [cells[column] if column < len(cells) else None for column in columns]
+
+
+@cache
+def _quoting(separator: str) -> tuple[Callable[[bytes], object], Callable[[bytes], object]]:
+    mark = b" \t" if separator == " " else re.escape(separator).encode()
+    space = b"" if separator == " " else b" *+"
+    opened = space + rb'"(?:[^"]++|"")*+'
+    cell = rb'(?:%s"%s|(?!%s")[^%s\n]*+)' % (opened, space, space, mark)
+    before = rb"(?:%s[%s])*+" % (cell, mark)
+    return re.compile(before + opened).fullmatch, re.compile(before + cell).fullmatch

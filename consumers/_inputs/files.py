@@ -1,0 +1,294 @@
+"""Files and standard input as a `Source`."""
+
+import logging
+import os
+import stat
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+
+import msgspec
+
+from consumers._config.settings import ReadOptions
+from consumers._formats.decoder import Decoder
+from consumers._formats.layout import Layout
+from consumers._formats.notation import reading_of
+from consumers._formats.options import check, format_of
+from consumers._formats.pinned import from_json, pin, to_json
+from consumers._formats.rows import Notation
+from consumers._inputs.bytestream import STDIN, Raw
+from consumers._inputs.parquet import PARQUET, ParquetReader, is_parquet
+from consumers._inputs.reader import Progress, Reader
+from consumers._inputs.source import Batch, Decoded, Json, Reading
+from stream._errors import DataError, UsageError
+from stream._nodes import Nodes
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.02
+
+
+class _Feed(msgspec.Struct):
+    """How the first file with an edge is read. The others must be compatible with it."""
+
+    name: str
+    layout: Layout
+    notation: Notation
+
+
+class _Position(msgspec.Struct):
+    files: list[Progress]
+    options: ReadOptions
+    feed: _Feed | None = None
+
+
+class _File:
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.name = "standard input" if path == STDIN else path
+        self.size = _size_of(path)  # None for a pipe
+        self.progress = Progress(STDIN if self.size is None else os.path.abspath(path))
+        self.reader: Reader | ParquetReader | None = None
+
+    @property
+    def unread_bytes(self) -> int:
+        if self.size is None or not self.reader:
+            return self.size or 0
+        return max(0, os.fstat(self.reader.raw.fd).st_size - self.reader.bytes_read)
+
+
+class FileSource:
+    """Reads files one after another; files that are followed, and pipes, take turns."""
+
+    def __init__(
+        self,
+        paths: Sequence[str],
+        options: ReadOptions,
+        nodes: Nodes,
+        position: Json | None = None,
+        *,
+        follow: bool = False,
+    ) -> None:
+        check(options)
+        if not paths or list(paths).count(STDIN) > 1:
+            raise UsageError("name at least one file, and standard input (-) at most once")
+        self._options = options
+        self._nodes = nodes
+        self._follow = follow
+        self._files = [_File(os.fspath(path)) for path in paths]
+        self._unfinished = deque(self._files)
+        self._feed: _Feed | None = None
+        self._said_caught_up = False
+        self.reading: Reading | None = None
+        sizes = [file.size for file in self._files]
+        self.total_bytes = None if None in sizes else sum(size or 0 for size in sizes)
+        if position is not None:
+            try:
+                self._resume(position)
+            except BaseException:
+                self.close()
+                raise
+
+    def read(self, timeout_s: float) -> Batch | None:
+        deadline = time.monotonic() + timeout_s
+        while self._unfinished:
+            if (batch := self._next_batch()) is not None:
+                return batch
+            left_s = deadline - time.monotonic()
+            if self._unfinished and (left_s <= 0 or not self._said_caught_up):
+                return self._batch(Decoded(), caught_up=True)
+            self._wait(left_s)
+        return None if self._said_caught_up else self._batch(Decoded(), caught_up=True)
+
+    def commit(self, position: Json) -> None:
+        """Files keep no record of their readers."""
+
+    def close(self) -> None:
+        while self._unfinished:
+            if reader := self._unfinished.pop().reader:
+                reader.close()
+
+    def _next_batch(self) -> Batch | None:
+        for _ in range(len(self._unfinished)):
+            file = self._unfinished[0]
+            reader = file.reader or self._open(file, file.path)
+            if isinstance(reader, Reader) and self._follow and reader.raw.is_file:
+                reader = self._keep_up(file, reader)
+            decoded = reader.read()
+            if decoded and len(decoded.edges) and not self.reading:
+                self._announce()
+            if reader.ended and self._follow and isinstance(reader, Reader) and reader.raw.is_file:
+                log.info("%s was rotated; reading the new file", file.name)
+                self._restart(file)
+            elif reader.ended:
+                reader.close()
+                self._unfinished.popleft()
+            elif reader.drained or self._follow:
+                self._unfinished.rotate(-1)
+            if decoded is not None:
+                return self._batch(decoded, caught_up=all(map(_is_drained, self._unfinished)))
+        return None if all(map(_is_drained, self._unfinished)) else self._batch(Decoded(), False)
+
+    def _batch(self, decoded: Decoded, caught_up: bool) -> Batch:
+        self._said_caught_up = caught_up
+        position = _Position([file.progress for file in self._files], self._options, self._feed)
+        lag = sum(file.unread_bytes for file in self._unfinished)
+        return Batch(decoded, to_json(position), caught_up, lag=lag)
+
+    def _wait(self, timeout_s: float) -> None:
+        readers = [file.reader for file in self._unfinished]
+        if len(readers) == 1 and readers[0] and not readers[0].raw.is_file:
+            readers[0].raw.wait(min(timeout_s, 60))
+        elif readers:
+            time.sleep(min(timeout_s, _POLL_S))
+
+    def _open(self, file: _File, path: str) -> Reader | ParquetReader:
+        raw = Raw(path, file.name)
+        shared = (raw, file.progress, self._options, self._nodes, self._accept)
+        try:
+            if is_parquet(raw):
+                file.reader = ParquetReader(*shared)
+            elif format_of(self._options) == PARQUET and file.size != 0:
+                raise UsageError(f"{file.name} is not a Parquet file")
+            else:
+                file.reader = Reader(*shared, follow=self._follow)
+        except BaseException:
+            raw.close()
+            raise
+        return file.reader
+
+    def _keep_up(self, file: _File, reader: Reader) -> Reader | ParquetReader:
+        """Notice that a followed file was truncated or rotated."""
+        if reader.raw.was_truncated():
+            log.warning("%s was truncated; reading it from its start", file.name)
+            return self._restart(file) or reader
+        with suppress(OSError):
+            status = os.stat(file.path)
+            # Until the new file has something in it, the writer may still be on the old one.
+            if status.st_size and not os.path.samestat(status, os.fstat(reader.raw.fd)):
+                reader.stream.follow = False
+        return reader
+
+    def _restart(self, file: _File) -> Reader | ParquetReader | None:
+        """Read whatever is now at the file's path. With no header, it reads as the old one did."""
+        if not os.path.exists(file.path):
+            return None
+        if file.reader:
+            file.reader.close()
+        old = file.progress
+        file.progress = Progress(old.path, layout=old.layout, notation=old.notation)
+        return self._open(file, file.path)
+
+    def _accept(self, name: str, decoder: Decoder) -> None:
+        layout, notation = decoder.layout, decoder.notation
+        assert notation
+        feed = self._feed = self._feed or _Feed(name, layout, notation)
+        if layout.undirected != feed.layout.undirected:
+            raise DataError(
+                f"of {feed.name} and {name}, one is directed and one is not; "
+                "pass --undirected, or read them apart"
+            )
+        bare_spans = self._options.default_duration or (
+            not layout.span_unit and "duration" in set(layout.fields) - set(layout.unseen)
+        )
+        both_guessed = notation.guessed and feed.notation.guessed
+        if notation.unit != feed.notation.unit and (both_guessed or bare_spans):
+            raise DataError(
+                f"the times of {feed.name} are in {feed.notation.unit}, but those of {name} look "
+                f"like {notation.unit}; convert one, or pass --time-unit if they share a unit"
+            )
+
+    def _announce(self) -> None:
+        if self._feed:
+            self.reading = reading_of(self._feed.layout, self._feed.notation, self._options)
+
+    def _resume(self, position: Json) -> None:
+        names = ", ".join(file.name for file in self._files)
+        if "files" not in position:
+            other = "a Kafka topic" if "kafka" in position else "another kind of input"
+            raise DataError(
+                f"the saved state belongs to {other}{_topics(position)}, not to {names}; "
+                "use a new state directory"
+            )
+        saved = from_json(position, _Position)
+        by_path = sorted(saved.files, key=lambda progress: progress.path)
+        files = sorted(self._files, key=lambda file: file.progress.path)
+        if [progress.path for progress in by_path] != [file.progress.path for file in files]:
+            before = ", ".join("standard input" if p.path == STDIN else p.path for p in saved.files)
+            raise DataError(
+                f"the saved state belongs to {before}, not to {names}; use a new state directory"
+            )
+        if not saved.feed:
+            return  # no edge was read, so the options are free to change
+        layouts = [saved.feed.layout, *(p.layout for p in by_path if p.layout)]
+        self._options = pin(self._options, saved.options, layouts, saved.feed.notation)
+        self._feed = saved.feed
+        self._announce()
+        for file, progress in zip(files, by_path, strict=True):
+            if file.size is None:
+                # A pipe starts afresh, but its times keep their unit.
+                file.progress = Progress(STDIN, layout=progress.layout, notation=progress.notation)
+            else:
+                file.progress = progress
+                self._resume_file(file)
+
+    def _resume_file(self, file: _File) -> None:
+        progress, status = file.progress, os.stat(file.path)
+        if not self._follow and progress.finished == (status.st_size, status.st_mtime_ns):
+            self._unfinished.remove(file)
+            return
+        if not progress.offset:
+            return
+        for path in [file.path, *(_renamed(progress) if self._follow else [])]:
+            reader = self._open(file, path)
+            if (progress.framing == PARQUET) == isinstance(
+                reader, ParquetReader
+            ) and reader.resume():
+                return
+            reader.close()
+        if not self._follow:
+            raise DataError(
+                f"{file.name} is not the file that the saved state was read from: the first "
+                f"{progress.offset:,} {'rows' if progress.framing == PARQUET else 'bytes'} of "
+                f"{progress.path} have changed. Use a new state directory, or --follow to take "
+                "it as a rotation"
+            )
+        log.warning(
+            "%s was replaced while it was not followed; reading it from its start. "
+            "Anything added to the old file after line %d is missed",
+            file.name,
+            progress.line,
+        )
+        self._restart(file)
+
+
+def _size_of(path: str) -> int | None:
+    if path == STDIN:
+        return None
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if stat.S_ISDIR(status.st_mode):
+        raise UsageError(f"{path} is a directory; name the files in it")
+    return status.st_size if stat.S_ISREG(status.st_mode) else None
+
+
+def _is_drained(file: _File) -> bool:
+    if not file.reader or not file.reader.drained:
+        return False
+    return not file.unread_bytes
+
+
+def _renamed(progress: Progress) -> list[str]:
+    """Where a rotation may have moved a file, within its directory."""
+    with suppress(OSError), os.scandir(os.path.dirname(progress.path)) as entries:
+        return [e.path for e in entries if e.inode() == progress.inode and e.is_file()]
+    return []
+
+
+def _topics(position: Json) -> str:
+    kafka = position.get("kafka")
+    topics = kafka.get("topics") if isinstance(kafka, dict) else None
+    return f" ({', '.join(map(str, topics))})" if isinstance(topics, dict | list) else ""

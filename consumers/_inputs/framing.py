@@ -1,0 +1,172 @@
+"""Cuts a stream of bytes into records: lines, the maps of a JSON document, or msgpack values."""
+
+# ruff: noqa: SIM109 (numba compiles `in` on a tuple to a loop)
+
+import codecs
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from consumers._formats.catalog import MAP_FORMATS, TABLE_FORMATS
+from consumers._formats.cells import byte_at
+from consumers._formats.json_scan import (
+    BACKSLASH,
+    CLOSE_ARRAY,
+    CLOSE_MAP,
+    COMMA,
+    OPEN_ARRAY,
+    OPEN_MAP,
+    QUOTE,
+)
+from consumers._formats.layout import Table
+from consumers._formats.maps import MSGPACK_START
+from consumers._formats.msgpack_scan import CUT_SHORT, LIST, MAP, read_head
+from consumers._formats.tables import quoted_lines
+from stream._errors import DataError
+from stream._jit import Array, kernel
+
+TEXT, JSON_LINES, DOCUMENT, MSGPACK = "text", "json-lines", "json-document", "msgpack"
+
+_HEAD_BYTES = 2**16
+_NEWLINE = ord("\n")
+_PREAMBLE = re.compile(rb"(?:\s++|(?:#|//|```)[^\n]*+\n)*+")
+_ONE_LINE_MAP = re.compile(rb"^ ?\{.*\}[ \t\r]*$", re.MULTILINE)
+_CONTROLS = re.compile(rb"[\0-\x08\x0e-\x1a\x1c-\x1f]")
+_FOREIGN = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
+    b"BZh91AY": "compressed with bzip2; pipe it in through bzcat",
+    b"\xfd7zXZ": "compressed with xz; pipe it in through xzcat",
+    b"\xd4\xc3\xb2\xa1": "a packet capture; have Zeek or Suricata turn it into a flow log",
+    b"\x0a\x0d\x0d\x0a": "a packet capture; have Zeek or Suricata turn it into a flow log",
+    b"PAR1\x15": "Parquet, which must be a file of its own: not piped, compressed or followed",
+}
+
+
+class Frames(NamedTuple):
+    starts: Array
+    ends: Array
+    used: int  # bytes; the rest is the start of a record that is not whole yet
+    lines: int  # in those bytes, or values for msgpack
+
+
+def framing_of(buffer: bytearray, wanted: str | None, name: str, *, final: bool) -> str | None:
+    """How a stream that starts with `buffer` is cut, or None if more bytes must come to tell."""
+    head = bytes(buffer[:_HEAD_BYTES])
+    final = final or len(head) == _HEAD_BYTES
+    if MSGPACK_START.match(head) or (wanted == "msgpack" and head[:1] >= b"\x80"):
+        return MSGPACK
+    for magic, what in _FOREIGN.items():
+        if head.startswith(magic):
+            raise DataError(f"{name} is {what}")
+    if len(_CONTROLS.findall(head)) > max(4, len(head) // 20):
+        raise DataError(f"{name} is binary data, in no format that reachwatch reads")
+    head = head.removeprefix(codecs.BOM_UTF8)
+    preamble = _PREAMBLE.match(head)
+    body = head[preamble.end() if preamble else 0 :]
+    if wanted not in TABLE_FORMATS and re.match(rb"\[\s*[{\[\]]", body):
+        return DOCUMENT
+    if not final and (b"\n" not in body or body.strip() in (b"[", b"{")):
+        return None if body or not re.search(rb"(?m)^#fields", head) else TEXT
+    if wanted in TABLE_FORMATS:
+        return TEXT
+    if body.startswith(b"{"):
+        is_spread = re.match(rb'\{\s*\n|\{[^\n]*[,\[{]\s*\n(\s+["{]|")', body)
+        is_wrapped = re.match(rb"\{[^\n]*\[\s*\n", body)
+        return DOCUMENT if is_spread or is_wrapped else JSON_LINES
+    # The first line may be what is left of a record, as after `tail -c`.
+    mostly_maps = 2 * len(_ONE_LINE_MAP.findall(body)) >= max(1, body.count(b"\n"))
+    return JSON_LINES if mostly_maps or wanted in MAP_FORMATS else TEXT
+
+
+def frame_lines(buffer: bytearray, stop: int, table: Table | None, *, final: bool) -> Frames:
+    """The lines in `buffer[:stop]`. Those that a quoted cell spans are one record."""
+    data = np.frombuffer(buffer, np.uint8, stop)
+    ends = np.flatnonzero(data == _NEWLINE)
+    count, used = len(ends), int(ends[-1]) + 1 if len(ends) else 0
+    if final and used < stop:
+        ends, used = np.append(ends, stop), stop
+    starts = np.zeros_like(ends)
+    np.add(ends[:-1], 1, out=starts[1:])
+    if not (table and table.quotes and buffer.find(b'"', 0, used) >= 0):
+        return Frames(starts, ends, used, count)
+
+    def line(index: int) -> bytes:
+        return bytes(buffer[starts[first + index] : ends[first + index]])
+
+    quotes = np.add.reduceat((data[:used] == QUOTE).view(np.uint8), starts, dtype=np.uint8)
+    kept = np.ones(len(ends), np.bool_)
+    for first in np.flatnonzero(quotes & 1).tolist():
+        if kept[first]:
+            spanned = quoted_lines(line, len(ends) - first, table.separator)
+            if spanned is None and not final:
+                kept[first:], used, count = False, int(starts[first]), first
+                break
+            last = first + (spanned or 1) - 1
+            ends[first], kept[first + 1 : last + 1] = ends[last], False
+    return Frames(starts[kept], ends[kept], used, count)
+
+
+def frame_values(buffer: bytearray, framing: str, *, final: bool) -> Frames:
+    """The whole values in `buffer`, and at the end of the stream whatever is left."""
+    data = np.frombuffer(buffer, np.uint8)
+    starts, ends = np.empty(len(data) + 1, np.int64), np.empty(len(data) + 1, np.int64)
+    find = _find_packed if framing == MSGPACK else _find_maps
+    found, used = find(data, starts, ends)
+    if final and used < len(data):
+        starts[found], ends[found] = used, len(data)
+        found, used = found + 1, len(data)
+    count = found if framing == MSGPACK else buffer.count(b"\n", 0, used)
+    return Frames(starts[:found].copy(), ends[:found].copy(), used, count)
+
+
+@kernel
+def _find_maps(data: Array, starts: Array, ends: Array) -> tuple[int, int]:
+    """How many outermost maps, or runs of anything else, are whole, and the bytes they take.
+
+    Brackets and commas between them are passed over, so no state is kept between calls. Linear.
+    """
+    found = used = at = 0
+    while at < len(data):
+        first = byte_at(data, at)
+        at += 1
+        if first <= 32 or first == COMMA or first == OPEN_ARRAY or first == CLOSE_ARRAY:
+            used = at
+            continue
+        is_comment = first == ord("#") or first == ord("/")
+        depth, quoted = 1, False
+        while depth and at < len(data):
+            byte = byte_at(data, at)
+            if first != OPEN_MAP:
+                if byte == _NEWLINE or (byte == OPEN_MAP and not is_comment):
+                    depth = 0
+                    break
+            elif quoted:
+                quoted = byte != QUOTE and byte != _NEWLINE
+                at += byte == BACKSLASH
+            else:
+                quoted = byte == QUOTE
+                depth += 1 if byte == OPEN_MAP else -1 if byte == CLOSE_MAP else 0
+            at += 1
+        if depth:
+            break
+        starts[found], ends[found] = used, at
+        found, used = found + 1, at
+    return found, used
+
+
+@kernel
+def _find_packed(data: Array, starts: Array, ends: Array) -> tuple[int, int]:
+    """How many msgpack values are whole, and the bytes they take. Linear."""
+    found = used = at = 0
+    left = 1
+    while True:
+        kind, start, size = read_head(data, at, len(data))
+        if kind == CUT_SHORT:
+            return found, used
+        at = start if kind == MAP or kind == LIST else start + size
+        left += 2 * size - 1 if kind == MAP else size - 1 if kind == LIST else -1
+        if not left:
+            starts[found], ends[found] = used, at
+            found, used, left = found + 1, at, 1

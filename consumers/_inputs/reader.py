@@ -1,0 +1,284 @@
+"""Reads one file or pipe, a chunk at a time, and knows how far it has come."""
+
+import codecs
+import logging
+import os
+import zlib
+from collections.abc import Callable
+from functools import cache
+
+import msgspec
+import numpy as np
+
+from consumers._config.settings import ReadOptions
+from consumers._formats import MAX_RECORD_BYTES, tables
+from consumers._formats.decoder import KEPT_OF_TOO_LARGE, Decoder, Spans, too_large
+from consumers._formats.detect import SAMPLE_RECORDS, find_map_layout, refused
+from consumers._formats.layout import Layout
+from consumers._formats.options import encoding_of, format_of
+from consumers._formats.pinned import completed
+from consumers._formats.rows import Ambiguous, Notation
+from consumers._formats.sniff import SAMPLE_LINES, sniff
+from consumers._inputs.bytestream import ByteStream, Raw
+from consumers._inputs.framing import (
+    JSON_LINES,
+    MSGPACK,
+    TEXT,
+    Frames,
+    frame_lines,
+    frame_values,
+    framing_of,
+)
+from consumers._inputs.source import Decoded, Json, Record, Reject
+from stream._errors import DataError, UsageError
+from stream._jit import Array
+from stream._nodes import Nodes
+
+log = logging.getLogger(__name__)
+
+CHUNK_BYTES = 2 * 2**20
+
+_MARK_BYTES = 1024
+_SNIFF_BYTES = 2**20
+_ZEEK_HEADER = b"#separator "
+
+
+class Progress(msgspec.Struct, omit_defaults=True):
+    """How far one file has been read, and how."""
+
+    path: str
+    offset: int = 0  # bytes once decompressed and in UTF-8; rows of Parquet
+    line: int = 0
+    marks: tuple[int, int] = (0, 0)  # checksums of the first and the last bytes read
+    inode: int = 0  # finds the file again after a rotation
+    finished: tuple[int, int] | None = None  # the size and modification time at its end
+    framing: str | None = None
+    returns: bool = False  # lines end in a bare CR
+    overlong: bool = False  # within a line that is too long to read
+    layout: Layout | None = None
+    notation: Notation | None = None
+
+
+class Reader:
+    """`accept` hears of a decoder before it is used, and may refuse it."""
+
+    def __init__(
+        self,
+        raw: Raw,
+        progress: Progress,
+        options: ReadOptions,
+        nodes: Nodes,
+        accept: Callable[[str, Decoder], None],
+        *,
+        follow: bool,
+    ) -> None:
+        self.raw = raw
+        self.progress = progress
+        self.stream = ByteStream(raw, encoding_of(options), follow=follow)
+        self.drained = False  # the last read took all that there was
+        self._options = options
+        self._nodes = nodes
+        self._accept = accept
+        self._buffer = bytearray()
+        self._head = self._tail = b""
+        self._decoder: Decoder | None = None
+        self._needs_header = progress.line == 0 or not progress.layout
+        if progress.layout:
+            notation = completed(progress.notation, options)
+            self._decoder = Decoder(progress.layout, options, nodes, notation)
+
+    @property
+    def ended(self) -> bool:
+        return self.stream.ended and not self._buffer
+
+    @property
+    def bytes_read(self) -> int:
+        return self.raw.offset
+
+    def close(self) -> None:
+        self.raw.close()
+
+    def resume(self) -> bool:
+        """Move to the saved offset. False if the bytes before it are not those that were read."""
+        offset, at = self.progress.offset, 0
+        while at < offset:
+            if self.stream.is_plain and at >= _MARK_BYTES and at < offset - _MARK_BYTES:
+                at = offset - _MARK_BYTES
+                self.raw.seek(at)
+            data = self._take(2**16)
+            if not data:
+                return False
+            self._buffer = bytearray(data[offset - at :])
+            self._remember(data[: offset - at])
+            at += len(data)
+        return self._marks() == self.progress.marks
+
+    def read(self) -> Decoded | None:
+        """What the next chunk holds, or None if no record is whole yet."""
+        while True:
+            self._fill()
+            before = self.progress.offset
+            decoded = self._decode()
+            if decoded is not None or self.drained:
+                return decoded
+            if self.progress.offset == before and len(self._buffer) > MAX_RECORD_BYTES:
+                return self._drop_overlong()
+            if self.progress.offset > before:
+                return Decoded()
+
+    def _take(self, size: int) -> bytes:
+        data = self.stream.read(size)
+        return data.replace(b"\r", b"\n") if self.progress.returns else data
+
+    def _fill(self) -> None:
+        goal = len(self._buffer) + CHUNK_BYTES
+        self.drained = False
+        while len(self._buffer) < goal and not self.drained:
+            data = self._take(goal - len(self._buffer))
+            self._buffer += data
+            self.drained = not data
+
+    def _decode(self) -> Decoded | None:
+        progress, final = self.progress, self.stream.ended
+        if progress.overlong:
+            end = self._buffer.find(b"\n")
+            progress.overlong = end < 0
+            self._consume(len(self._buffer) if end < 0 else end, 0)
+        if not self._buffer or not (progress.framing or self._find_framing()):
+            return None
+        if progress.framing == TEXT:
+            if not self._find_table():
+                return None
+            assert self._decoder
+            table = self._decoder.layout.table
+            stop = len(self._buffer)
+            # Zeek logs that were joined end to end each have a header of their own.
+            if table and not table.quotes and (cut := self._buffer.find(b"\n" + _ZEEK_HEADER)) >= 0:
+                stop, self.drained = cut + 1, False
+            frames = frame_lines(self._buffer, stop, table, final=final)
+        elif progress.framing == JSON_LINES:
+            frames = frame_lines(self._buffer, len(self._buffer), None, final=final)
+        else:
+            frames = frame_values(self._buffer, str(progress.framing), final=final)
+        decoded = self._decode_records(self._spans(frames)) if len(frames.starts) else None
+        self._consume(frames.used, frames.lines)
+        return decoded
+
+    def _decode_records(self, spans: Spans) -> Decoded:
+        name = self.raw.name
+        if not self._decoder or not (self._decoder.notation or self._decoder.layout.table):
+            layout, refusal = find_map_layout(spans, self._options)
+            if not layout:
+                decoded = refused(spans, refusal or "the record is not a map of an edge's fields")
+                if decoded.rejects and (self.stream.ended or len(spans.starts) >= SAMPLE_RECORDS):
+                    first = decoded.rejects[0]
+                    if refusal:
+                        raise UsageError(f"{name}: {refusal}")
+                    raise DataError(f"{name}, line {first.record.place['line']}: {first.detail}")
+                return decoded
+            self._decoder = Decoder(layout, self._options, self._nodes)
+        decoder = self._decoder
+        try:
+            decoder.settle(spans)
+        except Ambiguous as doubt:
+            raise UsageError(f"{name}: {doubt.detail}") from None
+        if decoder.notation and decoder.notation is not self.progress.notation:
+            self._accept(name, decoder)
+            self.progress.layout, self.progress.notation = decoder.layout, decoder.notation
+        return decoder.decode(spans)
+
+    def _find_framing(self) -> bool:
+        buffer, progress = self._buffer, self.progress
+        wanted = format_of(self._options)
+        framing = framing_of(buffer, wanted, self.raw.name, final=self.stream.ended)
+        if framing != MSGPACK and b"\n" not in buffer and buffer.count(b"\r") > 1:
+            progress.returns = True
+            self._buffer = buffer.replace(b"\r", b"\n")
+            return self._find_framing()
+        if framing and buffer.startswith(codecs.BOM_UTF8):
+            self._consume(len(codecs.BOM_UTF8), 0)
+        progress.framing = framing
+        return bool(framing)
+
+    def _find_table(self) -> bool:
+        """Read past the header, if one is due. False if more lines must come first."""
+        if not self._needs_header and not self._buffer.startswith(_ZEEK_HEADER):
+            return True
+        name, final = self.raw.name, self.stream.ended
+        size = max(_SNIFF_BYTES, self._buffer.find(b"\n") + 1)
+        *raws, rest = bytes(self._buffer[:size]).split(b"\n", SAMPLE_LINES)
+        is_all = len(self._buffer) <= size and len(raws) < SAMPLE_LINES
+        raws += [rest] if final and is_all and rest else []
+        lines = list(map(tables.text_of, raws))
+        try:
+            found = sniff(lines, self._options, self.progress.layout)
+        except UsageError as error:
+            raise UsageError(f"{name}: {error}") from None
+        if not found and (not raws or (is_all and not final)):
+            return False
+        skipped = found[1] if found else len(raws)
+        prose = [line for line in lines[:skipped] if tables.is_prose(line)]
+        if prose and not found:
+            raise DataError(
+                f"{name} has no recognisable edges: it starts with {prose[0][:80]!r}. "
+                "A row needs a source, a target and a time; see --format and --fields"
+            )
+        if len(prose) > 1:
+            log.info("%s: passed over %d lines above the header", name, len(prose) - 1)
+        self._consume(min(sum(len(raw) + 1 for raw in raws[:skipped]), len(self._buffer)), skipped)
+        if not found:
+            self.drained = not self._buffer and self.drained
+            return False
+        self._needs_header = False
+        self.progress.layout = found[0]
+        notation = self._decoder.notation if self._decoder else None
+        self._decoder = Decoder(found[0], self._options, self._nodes, notation)
+        return True
+
+    def _spans(self, frames: Frames) -> Spans:
+        data = np.frombuffer(self._buffer, np.uint8)
+        name, line, framing = self.raw.name, self.progress.line, self.progress.framing
+
+        @cache
+        def newlines() -> Array:
+            return np.flatnonzero(data == ord("\n"))
+
+        def place(index: int) -> Json:
+            if framing != MSGPACK:
+                index = int(newlines().searchsorted(frames.starts[index]))
+            return {"file": name, "line": line + index + 1}
+
+        return Spans(data, frames.starts, frames.ends, place)
+
+    def _drop_overlong(self) -> Decoded:
+        progress = self.progress
+        bad = too_large(len(self._buffer))
+        if progress.framing not in (TEXT, JSON_LINES):
+            raise DataError(f"{self.raw.name}, line {progress.line + 1}: {bad.detail}")
+        place = {"file": self.raw.name, "line": progress.line + 1}
+        record = Record(bytes(self._buffer[:KEPT_OF_TOO_LARGE]), place)
+        progress.overlong = True
+        self._consume(len(self._buffer), self._buffer.count(b"\n"))
+        return Decoded(rejects=[Reject(bad.reason, bad.detail, record)])
+
+    def _consume(self, size: int, lines: int) -> None:
+        if not size:
+            return
+        self._remember(memoryview(self._buffer)[:size])
+        self._buffer = self._buffer[size:]  # a copy: batches still refer to the old one
+        progress = self.progress
+        progress.offset += size
+        progress.line += lines
+        progress.marks, progress.finished = self._marks(), None
+        if self.raw.is_file:
+            status = os.fstat(self.raw.fd)
+            progress.inode = status.st_ino
+            if self.ended:
+                progress.finished = (self.raw.offset, status.st_mtime_ns)
+
+    def _remember(self, data: bytes | memoryview) -> None:
+        self._head += data[: _MARK_BYTES - len(self._head)]
+        self._tail = (self._tail + data[-_MARK_BYTES:])[-_MARK_BYTES:]
+
+    def _marks(self) -> tuple[int, int]:
+        return zlib.crc32(self._head), zlib.crc32(self._tail)
