@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+.PHONY: help install demo test lint bench kafka lock fresh-kernels
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-8s %s\n", $$1, $$2}' Makefile
+
+install: .venv/project.stamp .venv/dev.stamp fresh-kernels ## Create .venv from the pinned versions
+
+demo: .venv/project.stamp fresh-kernels ## Run the main job on a generated feed, with no broker
+	$(BIN)/reachwatch demo
+
+test: install ## Run the tests; ARGS goes to pytest
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: install ## Check style, formatting and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/project.stamp .venv/bench.stamp fresh-kernels ## Measure against peers; takes ARGS
+	$(BIN)/python -m benchmarks $(ARGS)
+
+kafka: | $(BIN)/pip ## Run Apache Kafka on 127.0.0.1:9092; needs Java 17+ and Maven
+	@$(BIN)/python -m tools.kafka_broker $(ARGS)
+
+lock: | $(BIN)/pip ## Pin the newest versions that pyproject.toml allows
+	$(BIN)/python -m tools.lock
+
+fresh-kernels: | $(BIN)/pip
+	@$(BIN)/python -m tools.drop_stale_kernels
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "reachwatch needs Python 3.11 or newer; name one: make PYTHON=python3.11"; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/project.stamp: pyproject.toml .venv/runtime.stamp
+	$(PIP) --no-deps --editable .
+	@touch $@
+
+.venv/%.stamp: requirements/%.txt | $(BIN)/pip
+	$(PIP) --requirement $<
+	@touch $@

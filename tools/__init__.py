@@ -1,0 +1,1 @@
+"""What developers run; none of it ships in the wheel."""

@@ -1,0 +1,238 @@
+"""A real Apache Kafka broker on loopback: KRaft, one node, run from the jars that Maven fetches.
+
+`make kafka` runs this file. Tests and benchmarks use `Broker`, on free ports.
+"""
+
+import argparse
+import base64
+import contextlib
+import hashlib
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from pathlib import Path
+from typing import Self
+
+HOST = "127.0.0.1"
+CACHE = Path(__file__).resolve().parent.parent / ".cache"
+NEEDS = "Java 17+ and Maven (apt-get install default-jre-headless maven)"
+USER, PASSWORD = "reachwatch", "loopback-only"  # of the SASL listeners
+
+_POM = Path(__file__).with_name("kafka-pom.xml")
+_COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:2.8:copy-dependencies"
+_START_TIMEOUT_S = 120
+_STOP_TIMEOUT_S = 30
+_LOGIN = "org.apache.kafka.common.security.plain.PlainLoginModule"
+_SETTINGS = {
+    "process.roles": "broker,controller",
+    "node.id": 1,
+    "controller.listener.names": "CONTROLLER",
+    "inter.broker.listener.name": "PLAINTEXT",
+    "auto.create.topics.enable": "false",
+    "group.initial.rebalance.delay.ms": 0,
+    "group.min.session.timeout.ms": 1000,
+    "offsets.topic.num.partitions": 2,
+    "offsets.topic.replication.factor": 1,
+    "transaction.state.log.num.partitions": 2,
+    "transaction.state.log.replication.factor": 1,
+    "transaction.state.log.min.isr": 1,
+    "log.cleaner.dedupe.buffer.size": 8 << 20,
+    "log.cleaner.backoff.ms": 1000,
+    "log.index.size.max.bytes": 1 << 20,
+    # After kill -9, the node cannot register again until its old session is over.
+    "broker.session.timeout.ms": 4000,
+    "broker.heartbeat.interval.ms": 500,
+}
+
+
+class BrokerError(Exception):
+    """The broker could not be fetched or started."""
+
+
+def available() -> bool:
+    """Whether this machine has what `NEEDS` names."""
+    return bool(shutil.which("java") and (_jar_directory().is_dir() or shutil.which("mvn")))
+
+
+def free_ports(count: int) -> list[int]:
+    with contextlib.ExitStack() as held:
+        listeners = [held.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
+        return [listener.getsockname()[1] for listener in listeners]
+
+
+class Broker:
+    """Keeps its data in `directory`, so `start` after `stop` or `kill` is a restart.
+
+    With `secure`, it also listens for SSL, SASL_PLAINTEXT and SASL_SSL (mechanism PLAIN); see
+    `addresses` and `cafile`.
+    """
+
+    def __init__(
+        self, directory: Path, *, port: int | None = None, secure: bool = False, heap_mb: int = 512
+    ) -> None:
+        self.directory = directory.resolve()
+        self.cafile = self.directory / "certificate.pem"
+        self.log = self.directory / "broker.log"
+        protocols = ["PLAINTEXT", *(["SSL", "SASL_PLAINTEXT", "SASL_SSL"] if secure else [])]
+        controller, *ports = free_ports(len(protocols) + 1)
+        ports[0] = port or ports[0]
+        self.addresses = {name: f"{HOST}:{n}" for name, n in zip(protocols, ports, strict=True)}
+        self.address = self.addresses["PLAINTEXT"]
+        self._controller = f"{HOST}:{controller}"
+        self._secure = secure
+        self._heap_mb = heap_mb
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
+    def url(self, *topics: str) -> str:
+        return f"kafka://{self.address}/{','.join(topics)}"
+
+    def start(self) -> None:
+        """Return once the broker serves clients."""
+        if self._process:
+            raise BrokerError("the broker is already running")
+        if not available():
+            raise BrokerError(f"running Kafka needs {NEEDS}")
+        self.directory.mkdir(parents=True, exist_ok=True)
+        config = self._write_config()
+        java = ["java", "-cp", f"{_fetch_jars()}/*", "-XX:+UseSerialGC", f"-Xmx{self._heap_mb}m"]
+        java += ["-Djava.net.preferIPv4Stack=true", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
+        if not (self.directory / "data" / "meta.properties").exists():
+            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            tool = [*java, "-XX:TieredStopAtLevel=1", "kafka.tools.StorageTool"]
+            _run([*tool, "format", f"--cluster-id={cluster}", "-c", config])
+        announce = "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info"
+        with self.log.open("wb") as log:
+            self._process = subprocess.Popen(
+                [*java, announce, "kafka.Kafka", config],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+            )
+        try:
+            self._await_start(self._process)
+        except BaseException:
+            self.kill()
+            raise
+
+    def stop(self) -> None:
+        """Shut down cleanly."""
+        if self._process:
+            self._process.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(_STOP_TIMEOUT_S)
+        self.kill()
+
+    def kill(self) -> None:
+        """As `kill -9`."""
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+        self._process = None
+
+    def wait(self) -> int:
+        return self._process.wait() if self._process else 0
+
+    def _await_start(self, process: subprocess.Popen[bytes]) -> None:
+        deadline = time.monotonic() + _START_TIMEOUT_S
+        while "Kafka Server started" not in (text := self.log.read_text(errors="replace")):
+            if "Address already in use" in text:
+                raise BrokerError(f"a port is taken: is another broker on {self.address}?")
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise BrokerError(f"Kafka did not start. The end of {self.log}:\n{text[-3000:]}")
+            time.sleep(0.05)
+
+    def _write_config(self) -> str:
+        listeners = ",".join(f"{name}://{address}" for name, address in self.addresses.items())
+        settings = _SETTINGS | {
+            "log.dirs": self.directory / "data",
+            "controller.quorum.voters": f"1@{self._controller}",
+            "listeners": f"{listeners},CONTROLLER://{self._controller}",
+            "advertised.listeners": listeners,
+            "listener.security.protocol.map": ",".join(
+                ["CONTROLLER:PLAINTEXT", *(f"{name}:{name}" for name in self.addresses)]
+            ),
+        }
+        if self._secure:
+            login = f'{_LOGIN} required user_{USER}="{PASSWORD}";'
+            settings |= {
+                "ssl.keystore.location": self._keystore(),
+                "ssl.keystore.type": "PKCS12",
+                "ssl.keystore.password": PASSWORD,
+                "sasl.enabled.mechanisms": "PLAIN",
+                "listener.name.sasl_plaintext.plain.sasl.jaas.config": login,
+                "listener.name.sasl_ssl.plain.sasl.jaas.config": login,
+            }
+        path = self.directory / "server.properties"
+        path.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
+        return str(path)
+
+    def _keystore(self) -> Path:
+        """A key with a self-signed certificate for the loopback address."""
+        path = self.directory / "keystore.p12"
+        if not path.exists():
+            store = ["-keystore", str(path), "-storepass", PASSWORD, "-alias", "broker"]
+            subject = ["-dname", "CN=broker", "-ext", f"SAN=ip:{HOST}"]
+            _run(["keytool", "-genkeypair", "-keyalg", "EC", *subject, *store])
+            _run(["keytool", "-exportcert", "-rfc", "-file", str(self.cafile), *store])
+        return path
+
+
+def _jar_directory() -> Path:
+    return CACHE / f"kafka-jars-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:12]}"
+
+
+def _fetch_jars() -> Path:
+    jars = _jar_directory()
+    if not jars.is_dir():
+        CACHE.mkdir(exist_ok=True)
+        # Renamed into place, so that an interrupted or concurrent fetch leaves no half set.
+        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+            pom, fetched = shutil.copy(_POM, scratch), Path(scratch, "jars")
+            _run(["mvn", "-B", "-q", "-f", pom, _COPY_JARS, f"-DoutputDirectory={fetched}"])
+            if not jars.is_dir():
+                fetched.rename(jars)
+    return jars
+
+
+def _run(command: list[str]) -> None:
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    if done.returncode:
+        raise BrokerError(f"{command[0]} failed:\n{(done.stdout + done.stderr)[-3000:]}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Run one Kafka broker on loopback.")
+    parser.add_argument("--port", type=int, default=9092)
+    parser.add_argument("--data", type=Path, default=CACHE / "kafka", help="kept between runs")
+    arguments = parser.parse_args()
+    broker = Broker(arguments.data, port=arguments.port)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    print("Starting Kafka; the first run fetches its jars with Maven.", flush=True)
+    try:
+        broker.start()
+        print(f"Kafka is on {broker.address}, data in {broker.directory}. Ctrl-C stops it.")
+        sys.stdout.flush()
+        raise BrokerError(f"Kafka exited with status {broker.wait()}; see {broker.log}")
+    except BrokerError as error:
+        print(error, file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 0
+    finally:
+        broker.stop()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
