@@ -64,5 +64,24 @@ def grown(array: Array, length: int) -> Array:
     if len(array) >= length:
         return array
     larger = np.zeros((max(length, 2 * len(array)), *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
+    larger.reshape(-1).view(np.uint8)[: array.nbytes] = array.reshape(-1).view(np.uint8)
     return larger
+
+
+def group_by(keys: Array, groups: int) -> tuple[Array, Array]:
+    """A stable counting sort: group `g` is `order[offsets[g]:offsets[g + 1]]`."""
+    offsets = np.zeros(groups + 2, np.int64)
+    order = np.empty(len(keys), np.int64)
+    _count_and_place(np.ascontiguousarray(keys, np.int32), offsets, order)
+    return offsets[:-1], order
+
+
+@kernel
+def _count_and_place(keys: Array, offsets: Array, order: Array) -> None:
+    for index in range(len(keys)):
+        offsets[keys[index] + 2] += 1
+    for group in range(1, len(offsets)):
+        offsets[group] += offsets[group - 1]
+    for index in range(len(keys)):
+        order[offsets[keys[index] + 1]] = index
+        offsets[keys[index] + 1] += 1

@@ -1,0 +1,152 @@
+"""Watches that are saved, restored and handed over together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import msgspec
+
+from stream._errors import UsageError
+from stream._label_scan import Scratch
+from stream._log import Log, Rows
+from stream._nodes import Nodes
+from stream._paths import Frame, Paths
+from stream._reach import GROUP
+from stream._specs import MAX_WATCHES, WatchSpec
+from stream._table import Table
+from stream._time import parse_span
+from stream._timeline import Timeline
+from stream._tripwires import Tripwires
+from stream._watch import Alone, Together, Watch
+
+# Watches added one by one are packed into a pass until its masks fill a word.
+_PACKED = 64
+
+Saved = list[dict[str, Any] | None]
+
+
+class WatchSet:
+    def __init__(self, nodes: Nodes, frame: Frame) -> None:
+        self.watches: dict[str, Watch] = {}
+        self.scanners: list[Alone | Together] = []
+        self.chatty = False  # see `Window.slide`; set by `restore`, until the feed is caught up
+        self._nodes, self._frame = nodes, frame
+        self._scratch = Scratch()
+
+    def prepare(self, specs: Sequence[WatchSpec], timeline: Timeline) -> list[Watch]:
+        """Check and resolve new watches, changing no watch."""
+        names = [*self.watches, *(spec.name for spec in specs)]
+        if len(names) > MAX_WATCHES:
+            raise UsageError(f"that would be {len(names):,} watches; the limit is {MAX_WATCHES:,}")
+        if len(set(names)) < len(names):
+            twice = next(spec.name for spec in specs if names.count(spec.name) > 1)
+            raise UsageError(f"there is already a watch named {twice!r}")
+        watches = [self._resolve(spec, self._frame._replace(now=timeline.now())) for spec in specs]
+        for watch in watches:
+            if watch.paths.since < timeline.horizon:
+                watch.paths, watch.complete = replace(watch.paths, since=timeline.horizon), False
+        return watches
+
+    def install(self, watches: Sequence[Watch], timeline: Timeline) -> Iterator[Table]:
+        """Backfill prepared watches from the retained edges, and yield all they have found."""
+        plain: list[Watch | None] = [watch for watch in watches if _is_plain(watch)]
+        added: list[Alone | Together] = [
+            Together(plain[start : start + GROUP], self._nodes)
+            for start in range(0, len(plain), GROUP)
+        ]
+        added += [Alone(w, self._nodes, self._scratch) for w in watches if not _is_plain(w)]
+        if not added:
+            return
+        since = min(watch.paths.since for watch in watches)
+        until = max(watch.paths.until for watch in watches)
+        for block in timeline.blocks(since, max(since, until), len(self._nodes)):
+            for scanner in added:
+                scanner.advance(block)
+        self.watches = self.watches | {watch.spec.name: watch for watch in watches}
+        for scanner in added:
+            yield from scanner.updates(timeline.now(), self.chatty)
+            self._adopt(scanner)
+
+    def remove(self, name: str) -> None:
+        watch = self.watches[name]
+        self.watches = {other: kept for other, kept in self.watches.items() if other != name}
+        scanner = watch.scanner
+        if isinstance(scanner, Together):
+            scanner.remove(watch)
+        if isinstance(scanner, Alone) or not any(scanner.watches):
+            self.scanners.remove(scanner)
+
+    def current(self, name: str, with_expired: bool = False) -> Iterator[Table]:
+        """Updates from which a new subscriber can rebuild this watch."""
+        watch = self.watches[name]
+        if not watch.error and not watch.spec.targets:
+            table = watch.scanner.current(watch, with_expired)
+            yield from watch.flag(table) if len(table) else ()
+
+    def save(self) -> list[tuple[Saved, Log]]:
+        """Per scan, its watches as plain values and its log. Failed watches have no state."""
+        return [
+            ([watch and _describe(watch) for watch in scanner.watches], scanner.scan.log)
+            for scanner in self.scanners
+            if not any(watch and watch.error for watch in scanner.watches)
+        ]
+
+    def restore(self, saved: Saved, rows: Rows, now: int | None) -> Log:
+        """Take back one scan of `save`, as it stood at event time `now`."""
+        watches = [described and self._revive(described) for described in saved]
+        first = next(filter(None, watches))
+        scanner = (
+            Together([watch or None for watch in watches], self._nodes)
+            if _is_plain(first)
+            else Alone(first, self._nodes, self._scratch)
+        )
+        scanner.restore(rows, now)
+        for watch in filter(None, watches):
+            self.watches[watch.spec.name] = watch
+            if watch.tripwires:
+                columns = scanner.current(watch, False).columns
+                watch.note_trips(columns["node"].values, columns["kind"].values)
+        self.scanners.append(scanner)
+        self.chatty = True
+        return scanner.scan.log
+
+    def _adopt(self, scanner: Alone | Together) -> None:
+        if isinstance(scanner, Together):
+            for index, other in enumerate(self.scanners):
+                if isinstance(other, Together) and len(other.watches + scanner.watches) <= _PACKED:
+                    self.scanners[index] = other.merged(scanner)
+                    return
+        self.scanners.append(scanner)
+
+    def _resolve(self, spec: WatchSpec, frame: Frame) -> Watch:
+        spec.check()
+        nodes = self._nodes
+        nodes.add(spec.targets)
+        return Watch(
+            spec,
+            Paths.of(spec, frame, nodes.add(spec.sources), nodes.add(spec.stop)),
+            None if spec.window is None else parse_span(spec.window, frame.scale),
+            Tripwires(spec.tripwires, nodes) if spec.tripwires else None,
+        )
+
+    def _revive(self, described: dict[str, Any]) -> Watch:
+        watch = self._resolve(msgspec.convert(described["spec"], WatchSpec), self._frame)
+        watch.paths = replace(watch.paths, since=described["since"], until=described["until"])
+        watch.complete, watch.trimmed = described["complete"], described["trimmed"]
+        watch.reached = described["reached"]
+        return watch
+
+
+def _is_plain(watch: Watch) -> bool:
+    return not watch.paths.costs and not watch.paths.hop_limit
+
+
+def _describe(watch: Watch) -> dict[str, Any]:
+    return {
+        "spec": msgspec.to_builtins(watch.spec),
+        "since": watch.paths.since,
+        "until": watch.paths.until,
+        "complete": watch.complete,
+        "trimmed": watch.trimmed,
+        "reached": watch.reached,
+    }
