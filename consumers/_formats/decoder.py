@@ -187,10 +187,8 @@ class Decoder:
                 try:
                     if isinstance(row, BadRecord):
                         raise row
-                    if edge := self._reader.edge(row):
-                        if not self.notation:
-                            raise BadRecord("bad_time", "the notation of times is in doubt")
-                        edges.append(edge)
+                    if self._reader.keeps(row):
+                        edges.append(self._edge(row))
                         origins.append((record, index))
                     else:
                         decoded.skipped += 1
@@ -205,6 +203,12 @@ class Decoder:
             np.array([record for record, _ in origins], np.int64),
             lambda edge: origins[edge][1],
         )
+
+    def _edge(self, row: list[Any]) -> Edge:
+        edge = self._reader.edge(row)
+        if not self.notation:
+            raise BadRecord("bad_time", "the time is in no unit that gives a usable edge")
+        return edge
 
     def _items(self, spans: Spans, record: int) -> list[maps.Item]:
         size = int(spans.ends[record] - spans.starts[record])

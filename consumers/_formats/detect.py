@@ -89,7 +89,8 @@ def _score(layout: Layout, sample: Spans, options: ReadOptions) -> tuple[int, in
     edges = skipped = 0
     for row in rows:
         with suppress(BadRecord):
-            if reader.edge(row):
+            if reader.keeps(row):
+                reader.edge(row)
                 edges += 1
             else:
                 skipped += 1

@@ -95,7 +95,8 @@ def items(raw: bytes, slots: list[str]) -> list[Item]:
             continue
         columns = [column if isinstance(column, list) else [column] * len(row[0]) for column in row]
         for values in zip(*columns, strict=True):
-            found.append((list(values), dict(zip(slots, values, strict=True))))
+            named = {k: value for k, value in zip(slots, values, strict=True) if value is not None}
+            found.append((list(values), named))
     return found
 
 
@@ -147,19 +148,27 @@ def _layout(
     record: dict[Any, Any], names: tuple[str, ...], options: ReadOptions, syntax: str
 ) -> Layout:
     known = recognise(names, options)
-    if record.get("event_type") in _EVE_WITHOUT_FLOW and not format_of(options):
-        known = known or (_SURICATA if "timestamp" in names and "src" not in names else None)
+    is_eve = record.get("event_type") in _EVE_WITHOUT_FLOW and "timestamp" in names
+    if is_eve and not known and not format_of(options):
+        known = _SURICATA
+    refusal = None
     try:
-        return resolve(names, options, syntax, known, closed=False)
-    except UsageError:
-        # Shippers wrap a record in an envelope: {"conn": {...}}, {"payload": {...}}.
-        for key, inner in islice(record.items(), 16):
-            if isinstance(key, str) and isinstance(inner, dict):
-                within = tuple(islice(_names(inner, 3), MAX_FIELDS))
-                with suppress(UsageError):
-                    known = recognise(within, options)
-                    return _under(key, resolve(within, options, syntax, known, closed=False), names)
-        raise
+        layout = resolve(names, options, syntax, known, closed=False)
+        if is_eve or layout.fields["src"] in names:
+            return layout
+    except UsageError as error:
+        refusal = error
+    # Shippers wrap a record in an envelope: {"conn": {...}}, {"payload": {...}}.
+    for key, inner in islice(record.items(), 16):
+        if isinstance(key, str) and isinstance(inner, dict):
+            within = tuple(islice(_names(inner, 3), MAX_FIELDS))
+            with suppress(UsageError):
+                wrapped = resolve(within, options, syntax, recognise(within, options), closed=False)
+                if wrapped.fields["src"] in within:
+                    return _under(key, wrapped, names)
+    if refusal:
+        raise refusal
+    return layout
 
 
 def _under(key: str, layout: Layout, outer: tuple[str, ...]) -> Layout:

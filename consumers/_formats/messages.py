@@ -34,6 +34,7 @@ class _Saved(msgspec.Struct, omit_defaults=True):
     options: ReadOptions = ReadOptions()
     layout: Layout | None = None
     notation: Notation | None = None
+    has_edges: bool = False
 
 
 class MessageDecoder:
@@ -44,7 +45,7 @@ class MessageDecoder:
         if format_of(options) == "parquet":
             raise UsageError("Parquet is read from files, not from messages")
         state = from_json(saved or {}, _Saved)
-        if state.layout and state.notation:
+        if state.layout and state.notation and state.has_edges:
             options = pin(options, state.options, [state.layout], state.notation)
         elif state.options != options:
             state = _Saved()
@@ -58,13 +59,15 @@ class MessageDecoder:
             self._decoder = Decoder(
                 state.layout, options, nodes, completed(state.notation, options)
             )
+        if state.has_edges:
             self._announce()
 
     def saved(self) -> Json:
         """All that was worked out about the topic. Passing it back as `saved` pins it."""
         if self._saved is None:
-            decoder = self._decoder
-            state = _Saved(self._options, decoder.layout, decoder.notation) if decoder else _Saved()
+            state = _Saved(self._options, has_edges=bool(self.reading))
+            if self._decoder:
+                state.layout, state.notation = self._decoder.layout, self._decoder.notation
             self._saved = msgspec.json.encode(state)
         return msgspec.json.decode(self._saved)
 
@@ -81,10 +84,12 @@ class MessageDecoder:
             spans = spans.select(np.flatnonzero(present))
         if self._encoding:
             spans = _transcoded(spans, self._encoding)
-        if self.reading and self._decoder:
+        if self._decoder and self._decoder.notation:
             decoded = self._decoder.decode(spans)
         else:
             decoded = self._decode_first(spans)
+        if not self.reading and len(decoded.edges):
+            self._announce()
         decoded.skipped += len(starts) - len(spans.starts)
         return decoded
 
@@ -102,7 +107,6 @@ class MessageDecoder:
                     decoder, refusal = None, doubt.detail
             if decoder and decoder.notation:
                 self._decoder = decoder
-                self._announce()
                 warn_of_unseen_fields(decoder.layout, sample, self._options)
                 decoded = decoder.decode(spans.select(np.arange(first, len(spans.starts))))
                 decoded.rejects[:0] = before.rejects
@@ -116,6 +120,7 @@ class MessageDecoder:
         return before
 
     def _announce(self) -> None:
+        self._saved = None
         if self._decoder and self._decoder.notation:
             self.reading = reading_of(self._decoder.layout, self._decoder.notation, self._options)
 

@@ -34,9 +34,10 @@ def settle(layout: Layout, options: ReadOptions, rows: Iterable[Sequence[Any]]) 
     Raises Ambiguous where the rows leave a doubt that only a flag can settle.
     """
     rows = iter(rows)
-    sample = list(islice(rows, SAMPLE_ROWS))
     notation = provisional(layout, options)
     reader = RowReader(layout, notation, options)
+    # Rows that are left out can settle it too, so that a strict filter does not delay compiling.
+    sample = sorted(islice(rows, SAMPLE_ROWS), key=reader.keeps, reverse=True)
     notation = _with_evidence(notation, reader, sample)
     doubt = _first_doubt(RowReader(layout, notation, options), sample)
     if doubt:
@@ -52,8 +53,8 @@ def settle(layout: Layout, options: ReadOptions, rows: Iterable[Sequence[Any]]) 
             candidate = _for_time(reader.values(row).get("time"), reader, options)
             if candidate not in readers:
                 readers[candidate] = RowReader(layout, candidate, options)
-            if readers[candidate].edge(row):
-                break
+            readers[candidate].edge(row)
+            break
     else:
         return None
     if candidate.guessed:
@@ -106,7 +107,8 @@ def _first_doubt(reader: RowReader, rows: list[Sequence[Any]]) -> Ambiguous | No
     doubts, good = [], 0
     for row in rows:
         try:
-            good += reader.edge(row) is not None
+            reader.edge(row)
+            good += 1
         except Ambiguous as doubt:
             doubts.append(doubt)
         except BadRecord:

@@ -18,8 +18,9 @@ from stream._errors import UsageError
 from stream._nodes import MAX_ID_BYTES
 from stream._time import END, START, UNITS, guess_unit, is_span, parse_span, scale_number
 
-# An epoch in ms, us or ns that is closer to zero than this has the size of a coarser unit.
-LEAST_FINE_TIME = 10**17
+# Closer to zero than this, a time in ms, us or ns has the size of a coarser unit, and a number
+# among dates is more likely a count.
+LEAST_EPOCH = 10**17
 
 _NULLS = ("null", "NULL", "\\N")
 _ELAPSED = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.ASCII)
@@ -56,8 +57,9 @@ class RowReader:
         self.scale = UNITS[notation.unit]
         self.span_scale = UNITS[layout.span_unit or notation.unit]
         self.default_duration = parse_span(options.default_duration or 0, self.scale)
-        checked = notation.guessed or layout.zero_end_is_unset
-        self.least = LEAST_FINE_TIME if checked and notation.unit != "s" else 0
+        is_fine = notation.unit != "s" and (notation.guessed or layout.zero_end_is_unset)
+        among_dates = notation.dates and not options.time_unit
+        self.least = LEAST_EPOCH if is_fine or among_dates else 0
         slots = layout.slots()
         self.slot_of = {role: slots.index(name) for role, name in layout.fields.items()}
         self.tests = [
@@ -65,20 +67,21 @@ class RowReader:
             for field, negated, values in layout.conditions
         ]
 
-    def edge(self, row: Sequence[Any]) -> Edge | None:
-        """The edge in `row`, or None if a condition leaves it out. Raises BadRecord."""
-        for slot, negated, wanted in self.tests:
-            if (self._text(row[slot]) in wanted) == negated:
-                return None
+    def keeps(self, row: Sequence[Any]) -> bool:
+        """Whether `row` meets the conditions."""
+        tests = self.tests
+        return all((self._text(row[slot]) in wanted) != negated for slot, negated, wanted in tests)
+
+    def edge(self, row: Sequence[Any]) -> Edge:
+        """The edge in `row`. Raises BadRecord."""
         values = self.values(row)
         for role in ("src", "dst", "time"):
             if role not in values:
                 raise BadRecord("missing_field", f"{self._label(role)} is missing or empty")
         departure, arrival = self._times(values)
         cost = math.nan
-        for role in ("weight", "cost"):
-            if role in values and (role == "cost" or "cost" not in values):
-                cost = self._read(role, values, "bad_cost", self._cost)
+        if (role := "cost" if "cost" in values else "weight") in values:
+            cost = self._read(role, values, "bad_cost", self._cost)
         return Edge(self._id("src", values), self._id("dst", values), departure, arrival, cost)
 
     def values(self, row: Sequence[Any]) -> dict[str, Any]:

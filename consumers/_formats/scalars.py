@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from consumers._formats.cells import byte_at, peek
-from stream._jit import Array, helper, reinterpret
+from consumers._formats.cells import HIGHS, ONES, byte_at, peek
+from stream._jit import Array, helper, load_word, reinterpret
 from stream._time import END
 
 UNSURE = -(2**63) + 1
@@ -31,6 +31,10 @@ def read_decimal(data: Array, at: int, end: int, point: int) -> tuple[int, int, 
     at += sign < 0
     first, point_at = at, -1
     digits, power, cut = 0, 0, False
+    if at + 8 <= end:
+        leading = _eight_digits(load_word(data, at))
+        if leading >= 0:
+            digits, at = leading, at + 8
     while at < end:
         digit = byte_at(data, at) - _ZERO
         if 0 <= digit <= 9:
@@ -163,6 +167,18 @@ def read_iso(data: Array, at: int, end: int, zone: Array) -> int:
             nanoseconds *= POWERS[9 - places]
     offset = _local_offset(zone, seconds) if at == end else _written_offset(data, at, end)
     return UNSURE if offset == UNSURE else (seconds - offset) * 10**9 + nanoseconds
+
+
+@helper
+def _eight_digits(word: np.uint64) -> int:
+    """The number in eight digits, or -1, by adding up pairs, then fours, then all."""
+    word -= ONES * np.uint64(_ZERO)
+    if (word | (word + ONES * np.uint64(0x76))) & HIGHS:
+        return -1
+    value = np.int64(word)
+    value = (value * 10 + (value >> 8)) & 0x00FF00FF00FF00FF
+    value = (value * 100 + (value >> 16)) & 0x0000FFFF0000FFFF
+    return int((value * 10000 + (value >> 32)) & 0xFFFFFFFF)
 
 
 @helper

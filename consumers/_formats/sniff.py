@@ -46,14 +46,14 @@ def sniff(
         return found
     if not data:
         return None
-    if previous and previous.table:
+    if previous and previous.table and previous.table.separator == separator:
         return previous, 0
     above = [cells for index, cells in rows if index < first and _width(cells) >= width]
     names = _unique(above[-1]) if above else None
     cells = [cells for _, cells in data if _width(cells) == width] or [data[0][1]]
     if known := _headerless_format(lines[first], cells[0], options):
         return _by_position(known, separator, options), first if above else 0
-    if names and not _looks_like_row(above[-1], cells[0]):
+    if names and not _is_bad_row(above[-1], cells, options):
         return _named(names, separator, options), first
     return _unnamed(cells, separator, options), 0
 
@@ -149,7 +149,7 @@ def _named(
     known = recognise(names, options)
     offered = (*names, "") if sure else names
     layout = resolve(offered, options, _syntax(separator, options), known, closed=True)
-    least = len(names) if separator == " " and known else 0
+    least = len(names) if known else 0  # nfdump's totals would otherwise pass for a flow
     table = Table(separator, names, least, len(names), unset=known.unset if known else "")
     return replace(layout, table=table)
 
@@ -211,9 +211,13 @@ def _time_comes_first(rows: list[list[str]]) -> bool:
     return len(second) >= 8 and len(second & third) > len(second) / 3 > 8 * len(first & second)
 
 
-def _looks_like_row(cells: list[str], row: list[str]) -> bool:
-    """Whether a line with no time in it is a bad row rather than a header."""
-    return len(cells) != len(row) and _width(cells) != _width(row)
+def _is_bad_row(cells: list[str], rows: list[list[str]], options: ReadOptions) -> bool:
+    """Whether a line with no time in it is a bad row, rather than a header of unknown names."""
+    if len(cells) != len(rows[0]) and _width(cells) != _width(rows[0]):
+        return True
+    if not all(name.isdigit() for name in fields_of(options).values() if name):
+        return False
+    return any(cell in cells[:2] for row in rows for cell in row[:2] if cell)
 
 
 def _syntax(separator: str, options: ReadOptions) -> str:

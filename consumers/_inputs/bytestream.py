@@ -138,7 +138,7 @@ class ByteStream:
         while not self._knows_compression:
             data = self.raw.read(size)
             self._packed += data
-            if self._shows_magic(self._packed, self.raw.at_end and not self.follow):
+            if len(self._packed) >= _MAGIC_BYTES or (self.raw.at_end and not self.follow):
                 self._knows_compression = True
                 found = (
                     how for magic, how in _COMPRESSIONS.items() if self._packed.startswith(magic)
@@ -173,7 +173,7 @@ class ByteStream:
     def _transcoded(self, data: bytes) -> bytes:
         if not self._knows_encoding:
             self._unmarked += data
-            if not self._shows_magic(self._unmarked, self.ended):
+            if len(self._unmarked) < _MAGIC_BYTES and not self.ended:
                 return b""
             data, self._unmarked, self._knows_encoding = self._unmarked, b"", True
             self._encoding = _encoding_of(data, self._encoding)
@@ -192,10 +192,6 @@ class ByteStream:
                 f"{self.raw.name} is not valid {self._encoding} near line {line:,}; "
                 "name its encoding with --encoding"
             ) from None
-
-    @staticmethod
-    def _shows_magic(head: bytes, ended: bool) -> bool:
-        return len(head) >= _MAGIC_BYTES or ended
 
 
 def _encoding_of(head: bytes, given: str | None) -> str | None:

@@ -119,8 +119,8 @@ class FileSource:
             if decoded and len(decoded.edges) and not self.reading:
                 self._announce()
             if reader.ended and self._follow and isinstance(reader, Reader) and reader.raw.is_file:
-                log.info("%s was rotated; reading the new file", file.name)
-                self._restart(file)
+                if self._restart(file):
+                    log.info("%s was rotated; reading the new file", file.name)
             elif reader.ended:
                 reader.close()
                 self._unfinished.popleft()
@@ -132,7 +132,8 @@ class FileSource:
 
     def _batch(self, decoded: Decoded, caught_up: bool) -> Batch:
         self._said_caught_up = caught_up
-        position = _Position([file.progress for file in self._files], self._options, self._feed)
+        feed = self._feed if self.reading else None
+        position = _Position([file.progress for file in self._files], self._options, feed)
         lag = sum(file.unread_bytes for file in self._unfinished)
         return Batch(decoded, to_json(position), caught_up, lag=lag)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consumers._formats.catalog import MAP_FORMATS, TABLE_FORMATS
-from consumers._formats.cells import byte_at
+from consumers._formats.cells import byte_at, equal
 from consumers._formats.json_scan import (
     BACKSLASH,
     CLOSE_ARRAY,
@@ -24,14 +24,14 @@ from consumers._formats.maps import MSGPACK_START
 from consumers._formats.msgpack_scan import CUT_SHORT, LIST, MAP, read_head
 from consumers._formats.tables import quoted_lines
 from stream._errors import DataError
-from stream._jit import Array, kernel
+from stream._jit import Array, kernel, load_word, lowest_bit
 
 TEXT, JSON_LINES, DOCUMENT, MSGPACK = "text", "json-lines", "json-document", "msgpack"
 
 _HEAD_BYTES = 2**16
 _NEWLINE = ord("\n")
 _PREAMBLE = re.compile(rb"(?:\s++|(?:#|//|```)[^\n]*+\n)*+")
-_ONE_LINE_MAP = re.compile(rb"^ ?\{.*\}[ \t\r]*$", re.MULTILINE)
+_ONE_LINE_MAP = re.compile(rb"^\{.*\}[ \t\r]*$", re.MULTILINE)
 _CONTROLS = re.compile(rb"[\0-\x08\x0e-\x1a\x1c-\x1f]")
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
@@ -71,19 +71,19 @@ def framing_of(buffer: bytearray, wanted: str | None, name: str, *, final: bool)
         return None if body or not re.search(rb"(?m)^#fields", head) else TEXT
     if wanted in TABLE_FORMATS:
         return TEXT
-    if body.startswith(b"{"):
-        is_spread = re.match(rb'\{\s*\n|\{[^\n]*[,\[{]\s*\n(\s+["{]|")', body)
-        is_wrapped = re.match(rb"\{[^\n]*\[\s*\n", body)
-        return DOCUMENT if is_spread or is_wrapped else JSON_LINES
     # The first line may be what is left of a record, as after `tail -c`.
-    mostly_maps = 2 * len(_ONE_LINE_MAP.findall(body)) >= max(1, body.count(b"\n"))
-    return JSON_LINES if mostly_maps or wanted in MAP_FORMATS else TEXT
+    if 2 * len(_ONE_LINE_MAP.findall(body)) >= max(1, body.count(b"\n")):
+        return DOCUMENT if re.match(rb"\{[^\n]*\[\s*\n", body) else JSON_LINES
+    if re.match(rb'\{\s*\n|\{[^\n]*[,\[{]\s*\n(\s+["{]|")', body):
+        return DOCUMENT
+    return JSON_LINES if body.startswith(b"{") or wanted in MAP_FORMATS else TEXT
 
 
 def frame_lines(buffer: bytearray, stop: int, table: Table | None, *, final: bool) -> Frames:
     """The lines in `buffer[:stop]`. Those that a quoted cell spans are one record."""
     data = np.frombuffer(buffer, np.uint8, stop)
-    ends = np.flatnonzero(data == _NEWLINE)
+    ends = np.empty(stop, np.int64)
+    ends = ends[: _find_newlines(data, ends)].copy()
     count, used = len(ends), int(ends[-1]) + 1 if len(ends) else 0
     if final and used < stop:
         ends, used = np.append(ends, stop), stop
@@ -119,6 +119,23 @@ def frame_values(buffer: bytearray, framing: str, *, final: bool) -> Frames:
         found, used = found + 1, len(data)
     count = found if framing == MSGPACK else buffer.count(b"\n", 0, used)
     return Frames(starts[:found].copy(), ends[:found].copy(), used, count)
+
+
+@kernel
+def _find_newlines(data: Array, found: Array) -> int:
+    """How many there are; their offsets go in `found`. Linear."""
+    count = at = 0
+    while at < len(data):
+        if at + 8 <= len(data):
+            first = lowest_bit(equal(load_word(data, at), _NEWLINE)) >> 3
+            at += first
+            if first == 8:
+                continue
+        if byte_at(data, at) == _NEWLINE:
+            found[count] = at
+            count += 1
+        at += 1
+    return count
 
 
 @kernel

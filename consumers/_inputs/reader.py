@@ -197,6 +197,9 @@ class Reader:
             return self._find_framing()
         if framing and buffer.startswith(codecs.BOM_UTF8):
             self._consume(len(codecs.BOM_UTF8), 0)
+        if framing and progress.layout and (framing == TEXT) != bool(progress.layout.table):
+            # What was read before a rotation or a restart was in another syntax.
+            progress.layout = progress.notation = self._decoder = None
         progress.framing = framing
         return bool(framing)
 

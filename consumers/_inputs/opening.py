@@ -1,0 +1,30 @@
+"""From INPUT as typed to a source."""
+
+from consumers._config.run import RunConfig
+from consumers._inputs.source import Json, Source
+from stream._errors import UsageError
+from stream._nodes import Nodes
+
+
+def open_source(config: RunConfig, nodes: Nodes, position: Json | None = None) -> Source:
+    addresses = [name for name in config.input if "://" in name]
+    if not addresses:
+        from consumers._inputs.files import FileSource
+
+        follow = config.follow and not config.exit_at_end
+        return FileSource(config.input, config.read, nodes, position, follow=follow)
+    if len(config.input) > 1:
+        raise UsageError("a Kafka input stands alone; list several topics as .../TOPIC,TOPIC")
+    from consumers._kafka.address import KafkaAddress
+    from consumers._kafka.source import KafkaSource
+
+    return KafkaSource(
+        KafkaAddress.parse(addresses[0]), config.kafka, config.read, nodes, position,
+        exit_at_end=config.exit_at_end, skip_expired=config.skip_expired,
+        commit_group=config.commit_group,
+    )  # fmt: skip
+
+
+def gaps_in(position: Json | None) -> list[str]:
+    """A sentence for each stretch of the input that was skipped."""
+    return list((position or {}).get("kafka", {}).get("gaps", ()))

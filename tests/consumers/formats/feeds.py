@@ -1,0 +1,113 @@
+"""Reads small feeds into plain values that tests can compare."""
+
+import json
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+
+from consumers._config.settings import ReadOptions
+from consumers._formats import REASONS
+from consumers._formats.decoder import Spans
+from consumers._formats.messages import MessageDecoder
+from consumers._inputs.files import FileSource
+from stream._nodes import Nodes
+
+S = 10**9
+
+
+def point(src, dst, time, duration=0, cost=None):
+    """An edge as `Feed.edges` lists it, from whole seconds."""
+    return (src, dst, time * S, (time + duration) * S, cost)
+
+
+def interval(src, dst, time_ns, end_ns):
+    return (src, dst, end_ns, time_ns, None)
+
+
+@dataclass
+class Feed:
+    nodes: Nodes = field(default_factory=Nodes)
+    edges: list = field(default_factory=list)
+    origins: list = field(default_factory=list)
+    rejects: list = field(default_factory=list)
+    skipped: int = 0
+    reading: object = None
+    position: object = None
+
+    @property
+    def reasons(self):
+        return [reject.reason for reject in self.rejects]
+
+    def add(self, decoded):
+        edges = decoded.edges
+        columns = (edges.src, edges.dst, edges.departure, edges.arrival, edges.costs())
+        assert all(column.flags.c_contiguous and column.flags.writeable for column in columns)
+        assert [column.dtype.name for column in columns[:4]] == ["int32"] * 2 + ["int64"] * 2
+        name = self.nodes.name
+        for src, dst, departure, arrival, cost in zip(*(c.tolist() for c in columns), strict=True):
+            cost = None if math.isnan(cost) else cost
+            self.edges.append((name(src), name(dst), departure, arrival, cost))
+        self.origins += [decoded.origin(index) for index in range(min(len(edges), 2000))]
+        assert all(reject.reason in REASONS for reject in decoded.rejects)
+        self.rejects += decoded.rejects
+        self.skipped += decoded.skipped
+        return self
+
+    def drain(self, source):
+        """Take what a source has now."""
+        while (batch := source.read(0)) is not None:
+            self.add(batch.decoded)
+            self.reading, self.position = source.reading, json.loads(json.dumps(batch.position))
+            if batch.caught_up:
+                break
+        return self
+
+
+def spans_of(messages):
+    """Messages with no gap between them, so that reading past one changes the result."""
+    raws = [
+        json.dumps(m).encode()
+        if isinstance(m, dict | list)
+        else m.encode()
+        if isinstance(m, str)
+        else m
+        for m in messages
+    ]
+    offsets = np.cumsum([0, *(len(raw or b"") for raw in raws)])
+    starts = np.where([raw is None for raw in raws], -1, offsets[:-1])
+    data = np.frombuffer(bytearray().join(raw or b"" for raw in raws), np.uint8)
+    return Spans(data, starts, offsets[1:].copy(), lambda index: {"offset": index})
+
+
+def read_messages(*batches, saved=None, **options):
+    feed = Feed()
+    decoder = MessageDecoder(ReadOptions(**options), feed.nodes, saved)
+    for messages in batches:
+        feed.add(decoder.decode(*spans_of(messages)))
+    feed.reading, feed.position = decoder.reading, json.loads(json.dumps(decoder.saved()))
+    return feed
+
+
+def read_files(*paths, position=None, **options):
+    feed = Feed()
+    source = FileSource(list(map(str, paths)), ReadOptions(**options), feed.nodes, position)
+    try:
+        feed.drain(source)
+        assert source.read(0) is None
+    finally:
+        source.close()
+    return feed
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads text or bytes as a file."""
+
+    def read(content, **options):
+        path = tmp_path / "feed"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_files(path, **options)
+
+    return read

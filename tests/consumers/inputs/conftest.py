@@ -1,0 +1,1 @@
+from tests.consumers.formats.feeds import read  # noqa: F401
