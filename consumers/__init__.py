@@ -1,1 +1,23 @@
-"""The reachwatch service."""
+"""The reachwatch service. The names below are its whole public Python API."""
+
+from os import PathLike as _PathLike
+from pathlib import Path as _Path
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from stream import Oracle as _Oracle
+
+__all__ = ["open_snapshot"]
+
+
+def open_snapshot(path: "str | _PathLike[str]") -> "_Oracle":
+    """Map a snapshot file, or the newest one in `STATE/snapshots/ORACLE`. No service is needed."""
+    from warnings import warn
+
+    from consumers._storage.snapshots import read_snapshot
+    from stream import Oracle
+
+    halves, gaps = read_snapshot(_Path(path))
+    for gap in gaps:
+        warn(f"the snapshot is incomplete: {gap}", stacklevel=2)
+    return Oracle(halves)

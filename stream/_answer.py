@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from stream._table import Table
-from stream._time import to_number
+from stream._time import DATED, to_number
 
 
 class Answer:
@@ -47,3 +47,9 @@ class Answer:
 def table_of(answer: Answer) -> Table:
     """The rows in their order, still as columns."""
     return answer._table
+
+
+def date_scale(answer: Answer) -> int | None:
+    """The nanoseconds in the feed's unit, if its times are dates."""
+    scale = answer._unordered.scale
+    return scale if answer.as_of is not None and answer.as_of * scale >= DATED else None

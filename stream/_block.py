@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream._edges import Edges
-from stream._jit import Array, helper, kernel
+from stream._jit import Array, helper, kernel, wide
 
 # A node's entries lie together, by arrival. `earlier` is the entry before, and `outlasting` the
 # nearest one before that stays open longer; -1 if there is none.
@@ -97,7 +97,7 @@ def first_open(block: Block, node: int, instant: int) -> int:
     """An entry of `node` that is open at `instant`, or -1. `next_open` gives the others."""
     if node >= len(block.spans):
         return -1
-    begin = np.int64(block.spans[node].begin)
+    begin = wide(block.spans[node].begin)
     low, high = begin, begin + block.spans[node].count
     while low < high:
         middle = (low + high) >> 1
@@ -110,4 +110,4 @@ def first_open(block: Block, node: int, instant: int) -> int:
 
 @helper
 def next_open(block: Block, position: int, instant: int) -> int:
-    return _still_open(block.entries, np.int64(block.entries[position].earlier), instant)
+    return _still_open(block.entries, wide(block.entries[position].earlier), instant)

@@ -15,7 +15,7 @@ from numba import njit
 
 from stream._block import Block, first_open, next_open
 from stream._edges import Edges
-from stream._jit import Array, group_by, helper, kernel
+from stream._jit import Array, group_by, helper, kernel, wide
 from stream._label_scan import LabelScan
 from stream._labels import LABEL, NO_EXIT, NO_PARENT, Labels, append
 from stream._paths import Paths
@@ -44,9 +44,9 @@ class HopLimitScan(LabelScan):
 
 @helper
 def _first(labels: Array, heads: Array, node: int) -> int:
-    label = np.int64(heads[node].label - 1)
+    label = wide(heads[node].label - 1)
     while label >= 0 and labels[label].previous >= 0:
-        label = np.int64(labels[label].previous)
+        label = wide(labels[label].previous)
     return label
 
 
@@ -89,7 +89,7 @@ def _expand(
 ) -> int:
     position = first_open(block, labels[parent].node, instant)
     while position >= 0:
-        edge = np.int64(block.entries[position].edge)
+        edge = wide(block.entries[position].edge)
         size = _offer(block, labels, heads, tick, edge, parent, instant, used, size)
         position = next_open(block, position, instant)
     return size
@@ -141,7 +141,7 @@ def _scan(
                 edge += 1
         while waiting < opened and labels[waiting].arrival + tick <= instant:
             if labels[waiting].used == limit and block.has_intervals:
-                size = _expand(block, labels, heads, tick, waiting, instant, np.int64(1), size)
+                size = _expand(block, labels, heads, tick, waiting, instant, wide(1), size)
             waiting += 1
         parent = opened
         while parent < size:
@@ -209,7 +209,7 @@ def _greedy(
                     then, hops = (time, used + 1) if used < limit else (time + tick, 1)
                 if then > departure[edge]:
                     continue
-            target = np.int64(dst[edge])
+            target = wide(dst[edge])
             wait = then - best_time[target]
             if then > until or wait >= tick or (wait >= 0 and best_used[target] <= hops):
                 continue

@@ -11,6 +11,9 @@ from numba.extending import intrinsic
 Array = np.ndarray[Any, Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Widens an index, so that the helper it is passed to is compiled for one type only.
+wide: Callable[[Any], int] = cast(Any, np.int64)
+
 
 def kernel(function: F) -> F:
     """Compile a loop that allocates nothing: callers pass every array in.

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stream._jit import Array, helper, kernel
+from stream._jit import Array, helper, kernel, wide
 from stream._nodes import Names
 from stream._table import Column, Step, Table
 from stream._time import format_time
@@ -99,7 +99,7 @@ def _put_digits(out: Array, at: int, number: np.uint64, digits: int) -> int:
     """The last `digits` digits of `number`."""
     position = at + digits
     while position - at >= 2:
-        pair = np.int64(number % np.uint64(100))
+        pair = wide(number % np.uint64(100))
         number //= np.uint64(100)
         position -= 2
         out[position], out[position + 1] = _PAIRS[2 * pair], _PAIRS[2 * pair + 1]

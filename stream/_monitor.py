@@ -63,8 +63,8 @@ class Monitor:
             stop=_ids(stop), tripwires=_ids(tripwires),
         )  # fmt: skip
         self._catch_up()
-        prepared = self._watches.prepare([spec], self._engine.timeline)
-        self._unread += self._watches.install(prepared, self._engine.timeline)
+        prepared = self._watches.prepare(spec, self._engine.timeline)
+        self._unread += self._watches.install([prepared], self._engine.timeline)
         self._graph = None
 
     def unwatch(self, name: str | int) -> None:

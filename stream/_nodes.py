@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream._errors import DataError
-from stream._jit import Array, grown, helper, kernel, load_word
+from stream._jit import Array, grown, helper, kernel, load_word, wide
 
 MAX_NODES = 100_000_000
 MAX_ID_BYTES = 1024
@@ -154,7 +154,7 @@ def _key(data: Array, start: int, length: int, seed: np.uint64) -> tuple[np.uint
 
 @helper
 def _home(slots: Array, seed: np.uint64, head: np.uint64, tail: np.uint64) -> int:
-    return np.int64(_mix(_mix(_mix(seed, head), tail), seed) & np.uint64(len(slots) - 1))
+    return wide(_mix(_mix(_mix(seed, head), tail), seed) & np.uint64(len(slots) - 1))
 
 
 @helper

@@ -10,7 +10,7 @@ import numpy as np
 from stream._answer import Answer
 from stream._errors import UsageError
 from stream._graph import Graph
-from stream._jit import Array, kernel
+from stream._jit import Array, kernel, wide
 from stream._labels import Labels
 from stream._nodes import Nodes
 from stream._paths import Frame
@@ -194,13 +194,13 @@ def _ask(
 ) -> None:
     """Two searches a question: the earliest way in and the latest way out, within the window."""
     for index in range(len(numbers)):
-        node, start, end = np.int64(numbers[index]), since[index], until[index]
+        node, start, end = wide(numbers[index]), since[index], until[index]
         pairs[index, 0] = pairs[index, 1] = -1
         if not 0 <= node < len(roles) or roles[node] == STOP_NODE or start > end:
             continue
         if roles[node] == END_NODE:
             for target in range(len(targets)):
-                into = first_leaving(forward, np.int64(targets[target]), start)
+                into = first_leaving(forward, wide(targets[target]), start)
                 if into >= 0 and forward.pairs[into].arrival <= end:
                     pairs[index, 0] = into
             continue

@@ -15,7 +15,7 @@ import numpy as np
 from stream._block import Block, first_open, next_open
 from stream._cost_steps import CUSTOM, INVALID, PRODUCT, SUM, extend
 from stream._errors import DataError, Error, UsageError
-from stream._jit import Array, helper, kernel
+from stream._jit import Array, helper, kernel, wide
 from stream._label_scan import LabelScan
 from stream._labels import NO_ENTRY, NO_EXIT, append, newest_ready
 from stream._time import format_time
@@ -89,10 +89,10 @@ class ParetoScan(LabelScan):
                 cycle.append(int(label["node"]))
             shown = [repr(name(node)) for node in cycle[::-order]]
             shown[10:-1] = ["..."] * (len(shown) > 11)
-            time = format_time(order * int(label["arrival"]), paths.scale)
+            instant = format_time(order * int(label["arrival"]), paths.scale)
             return DataError(
                 f"{costs} has no optimum: it improves without bound round the zero-duration "
-                f"cycle {' -> '.join(shown)} at time {time}; use --hop-limit 1 or "
+                f"cycle {' -> '.join(shown)} at time {instant}; use --hop-limit 1 or "
                 "--default-duration"
             )
         src, dst = (name(int(end[edge])) for end in (block.src, block.dst)[::order])
@@ -162,7 +162,7 @@ def _sooner(state: _State, opened: int, left: int, right: int) -> bool:
 @helper
 def _push(state: _State, opened: int, queued: int, label: int) -> None:
     work, slot = state.work, queued
-    while slot and _sooner(state, opened, label, np.int64(work[(slot - 1) >> 1].heap)):
+    while slot and _sooner(state, opened, label, wide(work[(slot - 1) >> 1].heap)):
         work[slot].heap = work[(slot - 1) >> 1].heap
         slot = (slot - 1) >> 1
     work[slot].heap = label
@@ -171,10 +171,10 @@ def _push(state: _State, opened: int, queued: int, label: int) -> None:
 @helper
 def _pop(state: _State, opened: int, remaining: int) -> int:
     work = state.work
-    best, moved, slot = np.int64(work[0].heap), np.int64(work[remaining].heap), 0
+    best, moved, slot = wide(work[0].heap), wide(work[remaining].heap), 0
     while 2 * slot + 1 < remaining:
         child = 2 * slot + 1
-        left, right = np.int64(work[child].heap), np.int64(work[min(child + 1, remaining)].heap)
+        left, right = wide(work[child].heap), wide(work[min(child + 1, remaining)].heap)
         if child + 1 < remaining and _sooner(state, opened, right, left):
             child, left = child + 1, right
         if not _sooner(state, opened, left, moved):
@@ -187,14 +187,14 @@ def _pop(state: _State, opened: int, remaining: int) -> int:
 @helper
 def _unbounded(state: _State, opened: int, label: int) -> bool:
     """Whether `label` went round a cycle of this instant that would improve it for ever."""
-    ancestor, laps = np.int64(state.labels[label].parent), 0
+    ancestor, laps = wide(state.labels[label].parent), 0
     while ancestor >= opened:
         if state.labels[ancestor].node == state.labels[label].node:
             kind = state.steps[-_order(state.keys, label, ancestor) - 1].kind
             laps += 1
             if kind == SUM or kind == PRODUCT or (kind == CUSTOM and laps == _CUSTOM_LAPS):  # noqa: SIM109
                 return True
-        ancestor = np.int64(state.labels[ancestor].parent)
+        ancestor = wide(state.labels[ancestor].parent)
     return False
 
 
@@ -216,7 +216,7 @@ def _close(block: Block, state: _State, opened: int, size: int) -> tuple[int, in
         work[parent - opened].settled = 1
         position = first_open(block, labels[parent].node, instant)
         while position >= 0:
-            edge = np.int64(block.entries[position].edge)
+            edge = wide(block.entries[position].edge)
             position = next_open(block, position, instant)
             if not _promising(block, state, edge):
                 continue

@@ -10,10 +10,7 @@ from stream._costs import Costs
 from stream._errors import UsageError
 from stream._jit import Array
 from stream._specs import PathOptions
-from stream._time import END, START, format_time, is_span, parse_span, parse_time
-
-# Past this (March 1973), a feed's times are taken for dates and not for an offset from its start.
-DATED = 10**17
+from stream._time import DATED, END, START, format_time, is_span, parse_span, parse_time
 
 
 class Frame(NamedTuple):

@@ -13,6 +13,9 @@ UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 END = 2**62 - 1
 START = -END
 
+# Past this (March 1973), a feed's times are taken for dates and not for an offset from its start.
+DATED = 10**17
+
 TimeLike = int | float | str | Decimal | datetime | timedelta
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -34,7 +37,7 @@ def unit_scale(unit: str) -> int:
 
 def guess_unit(time: Decimal | int) -> str:
     """The unit in which an epoch of this size is a date of our era."""
-    size = abs(time)
+    size = abs(int(time))
     return "s" if size < 10**11 else "ms" if size < 10**14 else "us" if size < 10**17 else "ns"
 
 

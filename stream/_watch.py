@@ -154,7 +154,7 @@ class Together:
         self, watches: list[Watch | None], nodes: Nodes, scan: ReachScan | None = None
     ) -> None:
         self.watches = watches
-        self.scan = scan or ReachScan([watch and watch.paths for watch in watches], nodes)
+        self.scan = scan or ReachScan([w.paths if w else None for w in watches], nodes)
         self._nodes = nodes
         self._names = tuple(watch.spec.name if watch else "" for watch in watches)
         self._wired = [slot for slot, watch in enumerate(watches) if watch and watch.tripwires]

@@ -33,19 +33,16 @@ class WatchSet:
         self._nodes, self._frame = nodes, frame
         self._scratch = Scratch()
 
-    def prepare(self, specs: Sequence[WatchSpec], timeline: Timeline) -> list[Watch]:
-        """Check and resolve new watches, changing no watch."""
-        names = [*self.watches, *(spec.name for spec in specs)]
-        if len(names) > MAX_WATCHES:
-            raise UsageError(f"that would be {len(names):,} watches; the limit is {MAX_WATCHES:,}")
-        if len(set(names)) < len(names):
-            twice = next(spec.name for spec in specs if names.count(spec.name) > 1)
-            raise UsageError(f"there is already a watch named {twice!r}")
-        watches = [self._resolve(spec, self._frame._replace(now=timeline.now())) for spec in specs]
-        for watch in watches:
-            if watch.paths.since < timeline.horizon:
-                watch.paths, watch.complete = replace(watch.paths, since=timeline.horizon), False
-        return watches
+    def prepare(self, spec: WatchSpec, timeline: Timeline) -> Watch:
+        """Check and resolve a new watch, changing no other."""
+        if len(self.watches) >= MAX_WATCHES:
+            raise UsageError(f"there are {MAX_WATCHES:,} watches already, which is the limit")
+        if spec.name in self.watches:
+            raise UsageError(f"there is already a watch named {spec.name!r}")
+        watch = self._resolve(spec, self._frame._replace(now=timeline.now()))
+        if watch.paths.since < timeline.horizon:
+            watch.paths, watch.complete = replace(watch.paths, since=timeline.horizon), False
+        return watch
 
     def install(self, watches: Sequence[Watch], timeline: Timeline) -> Iterator[Table]:
         """Backfill prepared watches from the retained edges, and yield all they have found."""
@@ -86,17 +83,17 @@ class WatchSet:
     def save(self) -> list[tuple[Saved, Log]]:
         """Per scan, its watches as plain values and its log. Failed watches have no state."""
         return [
-            ([watch and _describe(watch) for watch in scanner.watches], scanner.scan.log)
+            ([_describe(w) if w else None for w in scanner.watches], scanner.scan.log)
             for scanner in self.scanners
             if not any(watch and watch.error for watch in scanner.watches)
         ]
 
     def restore(self, saved: Saved, rows: Rows, now: int | None) -> Log:
         """Take back one scan of `save`, as it stood at event time `now`."""
-        watches = [described and self._revive(described) for described in saved]
+        watches = [self._revive(described) if described else None for described in saved]
         first = next(filter(None, watches))
         scanner = (
-            Together([watch or None for watch in watches], self._nodes)
+            Together(watches, self._nodes)
             if _is_plain(first)
             else Alone(first, self._nodes, self._scratch)
         )

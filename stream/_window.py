@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream._jit import Array, grown, helper, kernel
+from stream._jit import Array, grown, helper, kernel, wide
 from stream._log import Rows
 from stream._time import START
 from stream._updates import EXPIRED, REACHED
@@ -92,7 +92,7 @@ def _slide(
             node = heap[0].node
             if state.best[node].departure < clock - length:
                 state.best[node].state = _OUTSIDE
-                _announce(state, node, np.int64(EXPIRED))
+                _announce(state, node, wide(EXPIRED))
                 counts[0] -= 1
                 _sink(heap, counts[0], heap[counts[0]].departure, heap[counts[0]].node)
             else:
@@ -115,4 +115,4 @@ def _slide(
             counts[0] += 1
         best.state = _INSIDE if enters or best.state == _INSIDE else _OUTSIDE
         if enters or chatty:
-            _announce(state, np.int64(label.node), REACHED if best.state == _INSIDE else EXPIRED)
+            _announce(state, wide(label.node), REACHED if best.state == _INSIDE else EXPIRED)

@@ -1,0 +1,3 @@
+from consumers._cli import main
+
+main()

@@ -1,0 +1,97 @@
+"""The config file, then the environment, then flags: the later one wins."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from consumers._config.run import RunConfig
+from consumers._config.settings import KafkaSettings, ReadOptions
+from stream._errors import UsageError, unknown
+
+MAX_CONFIG_BYTES = 64 << 20
+
+_TABLES: dict[str, type[msgspec.Struct]] = {"read": ReadOptions, "kafka": KafkaSettings}
+_LISTS = ("input", "updates", "allow_host", "where", "watch", "oracle")
+_TEXTS = ("retain", "http", "checkpoint_every", "snapshot_every", "group")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def load_config(path: str | None, flags: Mapping[str, Any]) -> RunConfig:
+    """`flags` is shaped as the file is; None, False and empty values in it say nothing."""
+    settings = _tidy(_read(Path(path)), RunConfig, path) if path else {}
+    if token := os.environ.get("REACHWATCH_TOKEN"):
+        settings["token"] = token
+    for field in KafkaSettings.__struct_fields__:
+        if field != "options" and (value := os.environ.get(f"REACHWATCH_KAFKA_{field.upper()}")):
+            settings.setdefault("kafka", {})[field] = value
+    _overlay(settings, flags)
+    try:
+        return msgspec.convert(settings, RunConfig)
+    except msgspec.ValidationError as error:
+        raise UsageError(f"{path}: {str(error).replace('`$.', '`')}") from None
+
+
+def _overlay(settings: dict[str, Any], flags: Mapping[str, Any]) -> None:
+    for key, value in flags.items():
+        if value is None or value is False or value in ([], (), {}):
+            continue
+        if isinstance(value, Mapping) and isinstance(settings.setdefault(key, {}), dict):
+            _overlay(settings[key], value)
+        elif key in ("watch", "oracle"):
+            settings[key] = [*settings.get(key, ()), *value]
+        else:
+            settings[key] = value
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise UsageError(f"cannot read the config {path}: {error.strerror}") from None
+    if len(raw) > MAX_CONFIG_BYTES:
+        raise UsageError(f"{path} is larger than {MAX_CONFIG_BYTES >> 20} MiB, the config limit")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    try:
+        text = raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        # A time such as 1700000000.123456789 would not survive being a float.
+        return tomllib.loads(text, parse_float=str)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"{path} line {line} is not UTF-8; save the file as UTF-8") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UsageError(f"{path} is not valid TOML: {error}") from None
+
+
+def _tidy(table: Mapping[str, Any], shape: type[msgspec.Struct], path: str) -> dict[str, Any]:
+    """Accept the spellings people use, and name the right key for a wrong one."""
+    tidy: dict[str, Any] = {}
+    for typed, value in table.items():
+        key = typed.replace("-", "_")
+        if key not in shape.__struct_fields__:
+            homes = [name for name, other in _TABLES.items() if key in other.__struct_fields__]
+            if homes or key in RunConfig.__struct_fields__:
+                place = f"under [{homes[0]}]" if homes else "at the top, before any [table]"
+                raise UsageError(f"{path}: {typed!r} belongs {place}")
+            raise UsageError(f"{path}: {unknown('key', typed, shape.__struct_fields__)}")
+        if key in _TABLES and isinstance(value, dict):
+            value = _tidy(value, _TABLES[key], path)
+        elif key in _LISTS:
+            value = value if isinstance(value, list) else [value]
+            if key == "watch":
+                value = [item if isinstance(item, dict) else {"name": item} for item in value]
+        elif key in _TEXTS and type(value) is int:
+            value = str(value)
+        elif key == "max_bad_share" and isinstance(value, str):
+            value = float(value) if value.replace(".", "", 1).isdigit() else value
+        tidy[key] = value
+    return tidy

@@ -1,0 +1,1 @@
+"""The run loop, and what other threads may ask of it."""

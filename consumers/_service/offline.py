@@ -1,0 +1,148 @@
+"""Queries with no service: on files, a topic read to its end, a state directory or a snapshot."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import msgspec
+
+from consumers._config.run import RunConfig
+from consumers._config.settings import ReadOptions
+from consumers._formats.options import zone_of
+from consumers._inputs.opening import open_source
+from consumers._inputs.source import Batch, Source
+from consumers._outputs.dead_letters import DeadLetters
+from consumers._service.feed import Feed
+from consumers._service.queries import plan_feed, with_gaps
+from consumers._service.stats import Stats
+from consumers._storage.checkpoints import Checkpoints
+from consumers._storage.container import MAGIC
+from consumers._storage.folder import LocalFolder
+from consumers._storage.snapshots import read_snapshot, snapshot_names
+from stream._answer import Answer
+from stream._errors import DataError, UsageError
+from stream._nodes import Nodes
+from stream._paths import Frame
+from stream._specs import Query
+from stream._watch_set import Saved
+
+log = logging.getLogger(__name__)
+
+# Told what is being done, how much of it is, and the whole if that is known.
+Progress = Callable[[str, int, int | None], None]
+
+_HELD_EDGES = 8_000_000
+
+
+class Tracker:
+    """Says how a finite source is read, and how far that has got."""
+
+    def __init__(self, source: Source, progress: Progress, announce: bool = True) -> None:
+        self.letters = DeadLetters()
+        self._source, self._progress, self._announce = source, progress, announce
+        self._total = getattr(source, "total_bytes", None) or 0
+
+    def batches(self) -> Iterator[Batch]:
+        while (batch := self._source.read(0.5)) is not None:
+            self._report(batch)
+            yield batch
+
+    def count(self, batch: Batch) -> None:
+        """For a caller that reads the source itself."""
+        self._report(batch)
+        self.letters.take(batch.decoded.rejects, len(batch.decoded.edges) + batch.decoded.skipped)
+
+    def _report(self, batch: Batch) -> None:
+        if self._announce and self._source.reading:
+            self._announce = False
+            log.info("reading %s", self._source.reading.description)
+        self._total = max(self._total, batch.lag)
+        self._progress("reading", self._total - batch.lag, self._total or None)
+
+
+def answer_offline(config: RunConfig, query: Query, progress: Progress) -> Answer:
+    query.check()
+    path = Path(config.input[0])
+    if len(config.input) == 1 and _is_snapshot(path):
+        return _from_snapshot(path, config, query)
+    if len(config.input) == 1 and path.is_dir():
+        feed = _from_state(path, config, query)
+    else:
+        feed = _from_input(config, progress)
+    if not feed.reading:
+        raise DataError(f"there are no edges in {', '.join(config.input)}")
+    graph = feed.engine.graph()
+    graph.progress = lambda done, total: progress("searching", done, total)
+    return plan_feed(feed, query, graph).answer()
+
+
+def _from_input(config: RunConfig, progress: Progress) -> Feed:
+    feed, letters, stats = (
+        Feed(Nodes(), config.read.timezone),
+        DeadLetters(max_share=config.max_bad_share),
+        Stats(),
+    )
+    source = open_source(msgspec.structs.replace(config, exit_at_end=True), feed.engine.nodes)
+    try:
+        for batch in Tracker(source, progress).batches():
+            feed.take(batch, source.reading, letters, stats)
+            if sum(map(len, feed.engine.pending)) >= _HELD_EDGES:
+                _apply(feed)
+    finally:
+        source.close()
+    letters.finish(stats.edges)
+    _apply(feed)
+    return feed
+
+
+def _from_state(path: Path, config: RunConfig, query: Query) -> Feed:
+    def may_answer(saved: Saved) -> bool:
+        return any(w and set(w["spec"]["sources"]) == set(query.sources) for w in saved)
+
+    checkpoints = Checkpoints(LocalFolder(path))
+    if not (loaded := checkpoints.load(may_answer)):
+        raise DataError(
+            f"{path} is a directory with no checkpoint; name files, or a --state directory"
+        )
+    feed = Feed(Nodes(), config.read.timezone)
+    feed.restore(loaded)
+    _refuse_reading_options(path, config.read, feed)
+    checkpoints.resume(loaded, feed.engine.shard)
+    _apply(feed)
+    return feed
+
+
+def _from_snapshot(path: Path, config: RunConfig, query: Query) -> Answer:
+    halves, gaps = read_snapshot(path)
+    frame = Frame(halves.facts.scale, zone_of(config.read.timezone))
+    if why := halves.refusal(query, frame):
+        raise UsageError(
+            f"the snapshot {path} cannot answer that: {why}; query the state directory"
+        )
+    return with_gaps(halves.answer(query, frame), gaps)
+
+
+def _refuse_reading_options(path: Path, given: ReadOptions, feed: Feed) -> None:
+    """Its edges are read already, so an option that would read them otherwise cannot hold."""
+    if not (stored := feed.reading):
+        return
+    if (given.undirected and not stored.undirected) or given.time_unit not in (None, stored.unit):
+        raise UsageError(f"{path} holds {stored.description}; reading options cannot change that")
+    if given.where or given.default_duration or given.fields:
+        log.warning("%s holds %s; reading options have no effect", path, stored.description)
+
+
+def _apply(feed: Feed) -> None:
+    for _ in feed.engine.advance():
+        pass
+
+
+def _is_snapshot(path: Path) -> bool:
+    if path.is_dir():
+        return bool(snapshot_names(LocalFolder(path)))
+    # Not a pipe, whose first bytes would be lost.
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        return file.read(len(MAGIC)) == MAGIC

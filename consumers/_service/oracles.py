@@ -1,0 +1,136 @@
+"""Rebuilds the backward half of each oracle on a schedule, off the ingest thread."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from consumers._storage.snapshots import read_snapshot, snapshot_folder, write_snapshot
+from stream._engine import Engine
+from stream._errors import DataError, Error
+from stream._graph import Graph
+from stream._jit import Array
+from stream._labels import Labels
+from stream._nodes import Nodes
+from stream._oracle import Halves
+from stream._table import Column, Table
+from stream._updates import KINDS, WAYPOINT
+from stream._watch import Watch
+
+log = logging.getLogger(__name__)
+
+# However short the schedule, building takes at most this share of one core.
+_MAX_SHARE = 0.25
+
+
+class Snapshot(NamedTuple):
+    halves: Halves
+    waypoints: Array  # the nodes announced, as the engine numbers them
+    file: str | None
+    version: int  # of the engine's edges
+    built: float
+
+
+class Oracles:
+    def __init__(self, state: Path | None, every_s: float, wake: Callable[[], None]) -> None:
+        self.snapshots: dict[Watch, Snapshot] = {}  # replaced whole: other threads read it
+        self._state, self._every_s, self._wake = state, every_s, wake
+        self._executor = ThreadPoolExecutor(1, "snapshots")
+        self._building: dict[Watch, Future[tuple[Snapshot, Table]]] = {}
+        self._began = self._due = 0.0
+
+    def restore(self, engine: Engine, files: dict[str, str]) -> None:
+        """Take up the snapshots whose updates were sent by the time of the checkpoint."""
+        for name, watch in engine.watches.items():
+            if not self._state or name not in files:
+                continue
+            path = snapshot_folder(self._state, name).path / files[name]
+            try:
+                halves, _ = read_snapshot(path)
+            except DataError:
+                continue  # pruned or damaged: the next one announces every waypoint again
+            numbers = engine.nodes.add_names(halves.nodes.names())
+            known = numbers[_waypoints(halves).columns["node"].values]
+            self.snapshots[watch] = Snapshot(halves, known, path.name, -1, path.stat().st_mtime)
+
+    def files(self) -> dict[str, str]:
+        return {watch.spec.name: shot.file for watch, shot in self.snapshots.items() if shot.file}
+
+    def tick(self, engine: Engine, version: int, gaps: list[str], final: bool) -> Iterator[Table]:
+        """Swap in what is built, yielding its updates, and start what is due."""
+        if self._building and (final or all(job.done() for job in self._building.values())):
+            yield from self._collect(engine)
+        now = time.monotonic()
+        if self._building or (now < self._due and not final):
+            return
+        self._began, self._due = now, now + min(self._every_s, 0.5)
+        oracles = [w for w in engine.watches.values() if w.spec.targets and not w.error]
+        self.snapshots = {w: self.snapshots[w] for w in oracles if w in self.snapshots}
+        for watch in oracles:
+            previous = self.snapshots.get(watch)
+            if previous is None or previous.version != version:
+                self._building[watch] = job = self._executor.submit(
+                    self._build, watch, engine.graph(), watch.labels(), previous, version, gaps
+                )
+                job.add_done_callback(lambda _: self._wake())
+        if final and self._building:
+            yield from self._collect(engine)
+
+    def close(self) -> None:
+        self._executor.shutdown(cancel_futures=True)
+
+    def _collect(self, engine: Engine) -> Iterator[Table]:
+        building, self._building = self._building, {}
+        watches = engine.watches
+        for watch, job in building.items():
+            try:
+                snapshot, news = job.result()
+            except Error as error:
+                log.error("no new snapshot of oracle %r: %s", watch.spec.name, error)
+                continue
+            if watches.get(watch.spec.name) is watch:
+                self.snapshots = self.snapshots | {watch: snapshot}
+                yield from news.pieces(1 << 16)
+        self._due = self._began + max(self._every_s, (time.monotonic() - self._began) / _MAX_SHARE)
+
+    def _build(
+        self,
+        watch: Watch,
+        graph: Graph,
+        forward: Labels,
+        previous: Snapshot | None,
+        version: int,
+        gaps: list[str],
+    ) -> tuple[Snapshot, Table]:
+        name = watch.spec.name
+        halves = Halves.build(graph, forward, watch.spec.targets, watch.complete)
+        file = None
+        if self._state:
+            file = write_snapshot(snapshot_folder(self._state, name), halves, gaps)
+        table = _waypoints(halves)
+        numbers = table.columns["node"].values
+        news = table.take(~np.isin(numbers, previous.waypoints)) if previous else table
+        return Snapshot(halves, numbers, file, version, time.time()), as_updates(name, news)
+
+
+def current_waypoints(name: str, snapshot: Snapshot, nodes: Nodes) -> Table:
+    """The updates that bring a new subscriber to this snapshot."""
+    table = _waypoints(snapshot.halves)
+    columns = table.columns | {"node": Column("node", snapshot.waypoints)}
+    return as_updates(name, Table(columns, nodes, table.scale))
+
+
+def as_updates(name: str, waypoints: Table) -> Table:
+    columns = {
+        "watch": Column("word", np.zeros(len(waypoints), np.int8), (name,)),
+        "kind": Column("word", np.full(len(waypoints), WAYPOINT), KINDS),
+    }
+    return Table(columns | waypoints.columns, waypoints.nodes, waypoints.scale)
+
+
+def _waypoints(halves: Halves) -> Table:
+    return halves.waypoints(since=max(halves.facts.since, halves.facts.horizon))

@@ -1,0 +1,123 @@
+"""What other threads ask of a running service: answers, and the state of its watches."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from consumers._service.feed import Feed
+from consumers._service.oracles import current_waypoints
+from consumers._service.placement import check_known
+from consumers._service.service import Service, UnavailableError
+from stream._answer import Answer
+from stream._errors import Error
+from stream._graph import Graph
+from stream._labels import Labels
+from stream._query import Plan, UnknownNodeError, never_seen
+from stream._specs import Query
+from stream._table import Table
+from stream._watch import Watch
+
+
+class QueryTimeoutError(Error):
+    pass
+
+
+class Planned(NamedTuple):
+    source: str  # "watch", "snapshot" or "scan"
+    answer: Callable[[], Answer]  # does the work, on the caller's thread
+
+
+def plan_feed(feed: Feed, query: Query, graph: Graph | None = None) -> Planned:
+    """Bind a query to the edges applied so far. For the thread that owns `feed`."""
+    graph = graph or feed.engine.graph()
+    plan, gaps = Plan(graph, query, feed.engine.live), feed.gaps()
+    nodes, unseen = feed.engine.nodes, feed.unseen
+    for names in (query.sources, query.targets):
+        if names and unseen.issuperset(nodes.find(names).tolist()):
+            exclude = tuple(map(nodes.name, unseen))
+            raise UnknownNodeError(never_seen(nodes, names[0], exclude))
+
+    def answer() -> Answer:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            graph.map = pool.map
+            try:
+                return with_gaps(plan.answer(), gaps)
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    return Planned("watch" if graph.known else "scan", answer)
+
+
+def with_gaps(answer: Answer, gaps: list[str]) -> Answer:
+    answer.notes += gaps
+    answer.complete = answer.complete and not gaps
+    return answer
+
+
+def plan_query(service: Service, query: Query, limit_s: float, stale: bool = False) -> Planned:
+    """The cheapest exact way to answer. With `stale`, a snapshot behind the feed will also do."""
+    query.check()
+
+    def plan() -> Planned:
+        feed = _started(service)
+        frame, gaps = feed.engine.frame, feed.gaps()
+        for shot in service.oracles.snapshots.values():
+            if (stale or shot.version == service.version) and not shot.halves.refusal(query, frame):
+                halves = shot.halves
+                return Planned("snapshot", lambda: with_gaps(halves.answer(query, frame), gaps))  # noqa: B023
+        graph, deadline = feed.engine.graph(), time.monotonic() + limit_s
+
+        def interrupt() -> None:
+            if time.monotonic() > deadline or not service.running:
+                raise QueryTimeoutError(
+                    f"the query ran past its limit of {limit_s:g} s; narrow it with since and "
+                    "until, or run it on the state directory"
+                )
+
+        graph.interrupt = interrupt
+        return plan_feed(feed, query, graph)
+
+    return service.call(plan)
+
+
+def current_updates(service: Service, name: str, with_expired: bool) -> list[Table]:
+    """Updates that rebuild one watch of this process; none if it is not running here.
+
+    They hold all that the journal had of it before the call. `with_expired` is for a subscriber
+    who may still believe that a node is inside a window.
+    """
+
+    def tables() -> Iterator[Table]:
+        engine = service.feed.engine
+        for shard in engine.shards.values():
+            if watch := shard.watches.get(name):
+                yield from shard.current(name, with_expired)
+                if snapshot := service.oracles.snapshots.get(watch):
+                    yield from current_waypoints(name, snapshot, engine.nodes).pieces(1 << 16)
+
+    return service.call(lambda: list(tables()))
+
+
+def watch_labels(service: Service, name: str) -> tuple[Watch, Labels, int | None]:
+    """A watch of this process, a copy of all it has found, and the event time that is true for."""
+
+    def copy() -> tuple[Watch, Labels, int | None]:
+        check_known(service.placement.specs, name)
+        engine = _started(service).engine
+        if not (watch := engine.watches.get(name)):
+            raise service.watches.refused.get(name) or UnavailableError(
+                f"watch {name!r} is not running here yet"
+            )
+        if watch.error:
+            raise watch.error
+        return watch, watch.labels(), engine.timeline.now()
+
+    return service.call(copy)
+
+
+def _started(service: Service) -> Feed:
+    if not service.feed.reading:
+        raise UnavailableError("no edge has been read yet")
+    return service.feed

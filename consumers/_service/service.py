@@ -1,0 +1,333 @@
+"""The run loop.
+
+One thread owns the engine. Batches from the reader, and calls from any other thread, reach it
+through one inbox, so the engine needs no lock and every call sees it between two steps.
+"""
+
+import contextlib
+import logging
+import queue
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, Future
+from pathlib import Path
+from typing import Any, TypeVar
+
+from consumers._config.run import Retention, RunConfig
+from consumers._inputs.opening import open_source
+from consumers._inputs.source import Json, Source
+from consumers._outputs.dead_letters import ROTATE_BYTES, DeadLetters
+from consumers._outputs.destinations import open_sinks
+from consumers._outputs.file import FileSink
+from consumers._service.feed import Feed
+from consumers._service.journal import Journal
+from consumers._service.oracles import Oracles
+from consumers._service.pacing import MAX_WAITING_EDGES, Pacing
+from consumers._service.placement import Placement, Solo
+from consumers._service.publisher import Publisher
+from consumers._service.reader import Ended, Read, Reader, SharedNodes
+from consumers._service.saver import Job, Saver
+from consumers._service.stats import Stats
+from consumers._service.watches import Watches
+from consumers._storage.checkpoints import Checkpoints
+from consumers._storage.folder import LocalFolder
+from consumers._storage.segments import MAX_SEGMENT_BYTES
+from stream._errors import Error
+from stream._table import Table
+from stream._time import END, parse_span
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+CALL_TIMEOUT_S = 30.0
+MAX_UNSAVED_EDGES = 30_000_000  # past this, ingest waits for the disk
+
+_IDLE_S = 0.1
+
+
+class UnavailableError(Error):
+    """Worth asking again shortly."""
+
+
+class Service:
+    """Opens everything, so that a mistake shows before `run`. Close it afterwards."""
+
+    def __init__(self, config: RunConfig) -> None:
+        self.config, self.stats = config, Stats()
+        self.feed = Feed(SharedNodes(), config.read.timezone)
+        self.state = LocalFolder(Path(config.state)) if config.state else None
+        self.version = 0  # rises whenever the engine's edges change
+        self.running = False
+        self._inbox: queue.SimpleQueue[Read | Ended | Callable[[], None] | None] = (
+            queue.SimpleQueue()
+        )
+        self._retention, self._pacing = Retention.parse(config.retain), Pacing()
+        self._stopping = self._ended = self._announced = False
+        self._consistent = True  # every update that the engine has made has been sent
+        self._waiting_since: float | None = None
+        self._unsaved = 0
+        self._failures: dict[str, Error] = {}
+        self._next_check = 0.0
+        with contextlib.ExitStack() as self._opened:
+            self._open()
+            self._opened = self._opened.pop_all()
+
+    def run(self) -> None:
+        """Until the input ends or `stop` is called. Raises if a watch failed and none was fixed."""
+        self._reader.start()
+        self.running = True
+        try:
+            delay = 0.0
+            while not self._stopping and not self._ended:
+                self._take_inbox(delay)
+                delay = self._step()
+        except Error:
+            if self._consistent:
+                with contextlib.suppress(Error):
+                    self._finish()
+            raise
+        self._finish()
+        if self._ended:
+            self.letters.finish(self.stats.edges + len(self.feed.engine.timeline))
+            self._raise_failure()
+
+    def stop(self) -> None:
+        """Safe in a signal handler."""
+        self._stopping = True
+        self.wake()
+
+    def wake(self) -> None:
+        self._inbox.put(None)
+
+    def close(self) -> None:
+        self.running = False
+        self._opened.close()
+
+    def call(self, function: Callable[[], T], durable: bool = False) -> T:
+        """Run `function` on the ingest thread; if `durable`, wait for a checkpoint after it."""
+        done: Future[tuple[T, Future[None] | None]] = Future()
+
+        def task() -> None:
+            if done.set_running_or_notify_cancel():
+                try:
+                    done.set_result((function(), self.saver.request() if durable else None))
+                except Exception as error:
+                    done.set_exception(error)
+                    if not self._consistent:
+                        raise
+
+        self._inbox.put(task)
+        deadline = time.monotonic() + CALL_TIMEOUT_S
+        while not done.running() and not done.done():
+            with contextlib.suppress(TimeoutError):
+                done.exception(_IDLE_S)
+            if (self._stopping or self._ended or time.monotonic() > deadline) and done.cancel():
+                raise UnavailableError("the service is busy with a long scan, or is stopping")
+        result, saved = done.result()
+        try:
+            if saved:
+                saved.result()
+        except CancelledError:
+            raise UnavailableError("the service stopped before it could save that") from None
+        return result
+
+    def publish(self, tables: Iterable[Table]) -> None:
+        self._consistent = False
+        self._publisher.publish(tables)
+        self._consistent = True
+
+    def advance(self, watermark: int = END) -> None:
+        """Apply the waiting edges that arrive by `watermark`."""
+        engine, began = self.feed.engine, time.monotonic()
+        new, old = engine.workload(watermark)
+        if not new:
+            return
+        now = engine.timeline.now()
+        late = now is not None and any(part.arrival[0] < now for part in engine.pending)
+        self.publish(engine.advance(watermark))
+        ended = time.monotonic()
+        self._pacing.note(new + old, began, ended)
+        self.version += 1
+        self.saver.dirty = True
+        self.stats.latency.observe(ended - (self._waiting_since or began))
+        self._waiting_since = None
+        if late:
+            self.stats.repairs += 1
+            self.stats.rescanned_edges += old
+            self.stats.repair_seconds += (ended - began) * old / (new + old)
+
+    def checkpoint(self) -> None:
+        """Save everything now, and wait for it."""
+        self.saver.dirty = True
+        self.saver.tick(self._capture, hurry=True)
+        self.saver.settle(wait=True)
+
+    def _open(self) -> None:
+        config, opened, feed = self.config, self._opened, self.feed
+        declared = config.specs()
+        meta: Json = {}
+        self.checkpoints = None
+        if self.state:
+            opened.enter_context(self.state.lock())
+            if config.group:
+                from consumers._group.base import bootstrap
+
+                bootstrap(config, self.state)
+            # Whole segments are what retention frees, so they must be small beside it.
+            size = min(MAX_SEGMENT_BYTES, (self._retention.nbytes or 2**62) // 8)
+            self.checkpoints = Checkpoints(self.state, size)
+            if loaded := self.checkpoints.load(bool if not config.group else lambda _: False):
+                feed.restore(loaded)
+                self.checkpoints.resume(loaded, feed.engine.shard)
+                meta = loaded.meta
+                log.info("resuming from %s", self.state.path / loaded.name)
+        self.source: Source = open_source(config, feed.engine.nodes, feed.position)
+        self._reader = Reader(self.source, self._inbox.put)
+        opened.callback(lambda: self.source.close() if self._reader.stop() else None)
+        self.journal = Journal(meta.get("journal"))
+        self._publisher = Publisher(
+            open_sinks(config.updates, config.kafka), self.journal, self.stats
+        )
+        self.letters = self._open_dead_letters()
+        for sink in (*self._publisher.sinks, *self.letters.sinks):
+            opened.callback(sink.close)
+        self.saver = Saver(config.seconds("checkpoint_every"), self.stats, self.wake)
+        opened.callback(self.saver.close)
+        self.oracles = Oracles(
+            self.state.path if self.state else None, config.seconds("snapshot_every"), self.wake
+        )
+        opened.callback(self.oracles.close)
+        self.oracles.restore(feed.engine, meta.get("snapshots", {}))
+        self.watches = Watches(feed, self.publish)
+        self.placement: Placement
+        if config.group:
+            from consumers._group.member import Member
+
+            self.placement = Member(self, declared, meta.get("watches", {}))
+        else:
+            self.placement = Solo(self, declared, meta.get("watches", {}))
+        opened.callback(self.placement.close)
+
+    def _open_dead_letters(self) -> DeadLetters:
+        config = self.config
+        if config.dead_letters or not self.state:
+            where = config.dead_letters or "none"
+            sinks = open_sinks([where], config.kafka)
+            return DeadLetters(sinks, where if sinks else "", config.max_bad_share)
+        path = str(self.state.path / "dead-letters.jsonl")
+        return DeadLetters([FileSink(path, ROTATE_BYTES)], path, config.max_bad_share)
+
+    def _take_inbox(self, timeout_s: float) -> None:
+        try:
+            items = [self._inbox.get(timeout=timeout_s)]
+        except queue.Empty:
+            return
+        items += [self._inbox.get() for _ in range(self._inbox.qsize())]
+        for item in items:
+            if isinstance(item, Read):
+                self._reader.taken()
+                self._take(item)
+            elif isinstance(item, Ended):
+                self._ended = True
+                if item.error:
+                    raise item.error
+            elif item:
+                item()
+
+    def _take(self, read: Read) -> None:
+        feed, position = self.feed, self.feed.position
+        edges = feed.take(read.batch, read.reading, self.letters, self.stats)
+        self.placement.note(edges)
+        self._unsaved += len(edges)
+        self.saver.dirty |= len(edges) > 0 or feed.position != position
+        if len(edges):
+            self._waiting_since = self._waiting_since or read.at
+        if read.reading and not self._announced:
+            self._announced = True
+            log.info("reading %s", read.reading.description)
+
+    def _step(self) -> float:
+        """Do what is due, and return how long nothing else is."""
+        engine, now = self.feed.engine, time.monotonic()
+        self.placement.tick()
+        full = sum(map(len, engine.pending)) >= MAX_WAITING_EDGES
+        watermark = END if full else self.feed.watermark
+        new, old = engine.workload(watermark)
+        delay = self._pacing.delay(new, old, self.stats.caught_up, now) if new else _IDLE_S
+        if not delay:
+            self.advance(watermark)
+        if now >= self._next_check:
+            self._next_check = now + 5 * _IDLE_S
+            self._report_failures()
+        if self.stats.caught_up and not engine.pending:
+            self.watches.warn_of_unseen()
+            for shard in engine.shards.values():
+                shard.chatty = False
+        self._tick_oracles(final=False)
+        self.saver.tick(self._capture, hurry=self._unsaved > MAX_UNSAVED_EDGES)
+        return min(delay or _IDLE_S, _IDLE_S)
+
+    def _tick_oracles(self, final: bool) -> None:
+        files = self.oracles.snapshots
+        self.publish(self.oracles.tick(self.feed.engine, self.version, self.feed.gaps(), final))
+        self.saver.dirty |= files.keys() != self.oracles.snapshots.keys() or any(
+            shot is not files[watch] for watch, shot in self.oracles.snapshots.items()
+        )
+
+    def _finish(self) -> None:
+        self._stopping = True
+        # With a state directory, a signal need not wait for a repair: waiting edges are saved.
+        if self._ended or not self.state:
+            self.placement.tick()
+            self.advance()
+            self._tick_oracles(final=True)
+        if self._ended:
+            self.watches.warn_of_unseen()
+        self.checkpoint()
+
+    def _report_failures(self) -> None:
+        specs = self.placement.specs
+        failures = self.watches.failures(specs)
+        if failures and len(failures) == len(specs) and not (self.config.http or self.config.group):
+            self._raise_failure()
+        for name in failures.keys() - self._failures.keys():
+            log.error("watch %r has stopped: %s", name, failures[name])
+        self._failures = failures
+
+    def _raise_failure(self) -> None:
+        for name, error in self.watches.failures(self.placement.specs).items():
+            raise type(error)(f"watch {name!r}: {error}")
+
+    def _capture(self) -> Job:
+        """Trim, then copy what changed. The job makes outputs durable before the state."""
+        engine, feed, checkpoints = self.feed.engine, self.feed, self.checkpoints
+        span, nbytes = self._retention
+        if feed.reading:
+            horizon = engine.timeline.horizon
+            engine.trim(parse_span(span, engine.frame.scale) if span else None, nbytes)
+            self.version += engine.timeline.horizon != horizon
+        self._unsaved, position = 0, feed.position
+        watches, share = self.placement.capture()
+        meta = feed.meta() | {
+            "watches": watches,
+            "snapshots": self.oracles.files(),
+            "journal": (self.journal.epoch, self.journal.end),
+        }
+        shard = None if self.config.group else engine.shards.get(0)
+        capture = checkpoints and checkpoints.capture(
+            meta, engine.nodes, shard, engine.timeline, engine.pending
+        )
+
+        def write() -> Callable[[], None]:
+            for sink in (*self._publisher.sinks, *self.letters.sinks):
+                sink.sync()
+            swap: tuple[Any, Any] = (
+                checkpoints.write(capture) if checkpoints and capture else ([], [])
+            )
+            share()
+            if position:
+                self.source.commit(position)
+            return lambda: engine.timeline.replace(*swap)
+
+        return write

@@ -1,0 +1,99 @@
+"""Starting and stopping watches, and telling the operator when one is in trouble."""
+
+import logging
+from collections.abc import Callable, Iterable
+
+from consumers._config.run import counts_back
+from consumers._service.feed import Feed
+from stream._errors import Error, UsageError
+from stream._query import never_seen
+from stream._specs import WatchSpec
+from stream._table import Table
+from stream._time import DATED, format_time
+from stream._watch import Watch
+
+log = logging.getLogger(__name__)
+
+_NAMED = 10  # watches named in one kind of warning
+
+
+class Watches:
+    """For the ingest thread."""
+
+    def __init__(self, feed: Feed, publish: Callable[[Iterable[Table]], None]) -> None:
+        self.refused: dict[str, Error] = {}  # could not start once the feed's unit was known
+        self._feed, self._publish = feed, publish
+        self._unannounced: list[Watch] = []
+
+    def add(self, shard: int, spec: WatchSpec) -> None:
+        """Start one watch, or raise and leave no trace of it."""
+        (watch,) = self._start(shard, [self._prepare(shard, spec)])
+        if watch.error:
+            self._feed.engine.shard(shard).remove(spec.name)
+            raise watch.error
+
+    def reconcile(self, shard: int, specs: dict[str, WatchSpec]) -> None:
+        """Make a shard run `specs`, keeping the watches that did not change."""
+        running = self._feed.engine.shard(shard)
+        for name, watch in running.watches.items():
+            if specs.get(name) != watch.spec:
+                running.remove(name)
+        prepared = []
+        for name, spec in specs.items():
+            if name not in running.watches:
+                try:
+                    prepared.append(self._prepare(shard, spec))
+                    self.refused.pop(name, None)
+                except UsageError as error:
+                    self.refused[name] = error
+        self._start(shard, prepared)
+
+    def failures(self, specs: dict[str, WatchSpec]) -> dict[str, Error]:
+        running = self._feed.engine.watches.items()
+        failed = self.refused | {name: watch.error for name, watch in running if watch.error}
+        return {name: error for name, error in failed.items() if name in specs}
+
+    def warn_of_unseen(self) -> None:
+        """Say, once per watch, which of its nodes are in no edge. Call when caught up."""
+        watches, self._unannounced = self._unannounced, []
+        nodes, unseen = self._feed.engine.nodes, self._feed.unseen
+        if not watches or not unseen:
+            return
+        names = tuple(map(nodes.name, unseen))
+        named = set(names)
+        missing = [
+            (watch.spec.name, node)
+            for watch in watches
+            for node in (*watch.spec.sources, *watch.spec.targets)
+            if node in named
+        ]
+        for name, node in missing[:_NAMED]:
+            log.warning("watch %r: %s", name, never_seen(nodes, node, names))
+        if len(missing) > _NAMED:
+            log.warning("%s more watched nodes are in no edge", f"{len(missing) - _NAMED:,}")
+
+    def _prepare(self, shard: int, spec: WatchSpec) -> Watch:
+        engine = self._feed.engine
+        first_edges = not engine.timeline.runs and engine.pending
+        if counts_back(spec) and first_edges and engine.pending[0].arrival[0] >= DATED:
+            raise UsageError(
+                "a span in --since or --until counts back from the newest edge, and a new run has "
+                "none yet; give a date, or use --window"
+            )
+        known = len(engine.nodes)
+        watch = engine.shard(shard).prepare(spec, engine.timeline)
+        if len(engine.nodes) > known:
+            named = engine.nodes.find((*spec.sources, *spec.targets, *spec.stop))
+            self._feed.unseen = self._feed.unseen | set(named[named >= known].tolist())
+        return watch
+
+    def _start(self, shard: int, watches: list[Watch]) -> list[Watch]:
+        engine = self._feed.engine
+        self._publish(engine.shard(shard).install(watches, engine.timeline))
+        self._unannounced += watches
+        for watch in [watch for watch in watches if not watch.complete][:_NAMED]:
+            since = format_time(watch.paths.since, watch.paths.scale)
+            log.warning(
+                "watch %r starts at %s: older edges are past retention", watch.spec.name, since
+            )
+        return watches

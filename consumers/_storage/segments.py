@@ -1,0 +1,54 @@
+"""Runs of edges as files."""
+
+from consumers._storage.container import Container, pack
+from consumers._storage.folder import Folder
+from stream._edges import Edges
+from stream._jit import Array
+from stream._run import Run
+
+MAX_SEGMENT_BYTES = 96 << 20
+
+_COLUMNS = ("src", "dst", "departure", "arrival", "cost")
+
+
+def edge_arrays(edges: Edges) -> dict[str, Array]:
+    return {name: column for name in _COLUMNS if (column := getattr(edges, name)) is not None}
+
+
+def edges_in(container: Container) -> Edges:
+    return Edges(*(container[name] for name in _COLUMNS if name in container))
+
+
+def write_segment(folder: Folder, name: str, runs: list[Run]) -> None:
+    run = runs[0] if len(runs) == 1 else Run.merge(runs)
+    folder.write(name, pack("segment", {}, edge_arrays(run.edges) | {"zones": run.zones}))
+
+
+def open_segment(folder: Folder, name: str) -> Run:
+    container = folder.open(name, "segment")
+    run = Run(edges_in(container), container["zones"])
+    run.sealed = True
+    return run
+
+
+def plan_segments(stored: list[Run], fresh: list[Run], limit_bytes: int) -> list[list[Run]]:
+    """Which runs to write together.
+
+    A new segment swallows the stored ones before it that are at most twice its size. So an edge
+    is rewritten O(log) times, and few segments are much below the limit.
+    """
+    groups: list[list[Run]] = []
+    size = 0
+    for run in fresh:
+        if not groups or size + run.edges.nbytes > limit_bytes:
+            groups.append([])
+            size = 0
+        groups[-1].append(run)
+        size += run.edges.nbytes
+    if len(groups) == 1:
+        for run in reversed(stored):
+            if run.edges.nbytes > min(2 * size, limit_bytes - size):
+                break
+            groups[0].insert(0, run)
+            size += run.edges.nbytes
+    return groups
