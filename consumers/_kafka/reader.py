@@ -1,0 +1,33 @@
+"""What a source asks of a consumer, answered through kafka-python's public `poll()`."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from kafka import TopicPartition
+
+from consumers._kafka.values import Values
+
+
+class Fetched(NamedTuple):
+    partition: TopicPartition
+    values: Values
+    next_offset: int  # past any control records, aborted messages and gaps that follow
+    end_offset: int  # the broker's last stable offset, or -1 if this reader cannot tell
+
+
+class PollReader:
+    """Makes an object per message, so it is slow, but it relies on nothing private."""
+
+    def __init__(self, consumer: Any) -> None:
+        self._consumer = consumer
+
+    def fetch(self, timeout_s: float, behind: Iterable[TopicPartition]) -> list[Fetched]:
+        """What came within the timeout. Partitions that are `behind` can move with no message."""
+        polled = self._consumer.poll(timeout_s * 1000)
+        fetched = []
+        for partition in {*polled, *behind}:
+            records = polled.get(partition, ())
+            position = self._consumer.position(partition, timeout_ms=0)
+            if position is not None:
+                fetched.append(Fetched(partition, Values.of(records), position, -1))
+        return fetched
