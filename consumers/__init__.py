@@ -5,9 +5,18 @@ from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from consumers._client import subscribe
     from stream import Oracle as _Oracle
 
-__all__ = ["open_snapshot"]
+__all__ = ["open_snapshot", "subscribe"]
+
+
+def __getattr__(name: str) -> object:
+    if name == "subscribe":  # on demand, because it loads an HTTP client
+        from consumers._client import subscribe
+
+        return subscribe
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def open_snapshot(path: "str | _PathLike[str]") -> "_Oracle":

@@ -17,9 +17,11 @@ _HEX = np.frombuffer(b"0123456789abcdef", np.uint8)
 _PAIRS = np.frombuffer("".join(f"{number:02d}" for number in range(100)).encode(), np.uint8)
 
 
-def json_lines(table: Table, before: str = "", after: str = "\n") -> Names:
-    """One JSON object a row, between `before` and `after`."""
-    fields: list[tuple[str, Column]] = []
+def json_lines(
+    table: Table, before: str = "", after: str = "\n", first: tuple[str, Column] | None = None
+) -> Names:
+    """One JSON object a row, between `before` and `after`. `first`, a text and a value, leads."""
+    fields = [first] if first else []
     lead = before + "{"
     for name, column in table.columns.items():
         lead += f'"{name}": ' + "[" * bool(column.parts)

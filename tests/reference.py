@@ -313,3 +313,8 @@ def fold_window(updates, watch):
             fact = update["departure"], update["kind"] == "expired"
             newest[update["node"]] = max(fact, newest.get(update["node"], fact))
     return {node for node, (_, expired) in newest.items() if not expired}
+
+
+def read_edge_list(path):
+    rows = map(str.split, path.read_text().splitlines())
+    return [{"src": src, "dst": dst, "time": int(time)} for src, dst, time in rows]

@@ -110,6 +110,8 @@ class RunConfig(Section, frozen=True):
             raise UsageError("--group and --checkpoints go together")
         if self.group and not self.input[0].startswith("kafka://"):
             raise UsageError("--group needs a kafka:// input")
+        if self.group and not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,199}", self.group, re.ASCII):
+            raise UsageError(f"--group is {self.group!r}; use up to 200 letters, digits, . _ and -")
         if not 1 <= self.shards <= 1024:
             raise UsageError(f"--shards is {self.shards}; it must be 1 to 1,024")
         outputs = {*self.updates, self.dead_letters or "none"} - {"-", "none"}

@@ -43,22 +43,26 @@ class Oracles:
         self._building: dict[Watch, Future[tuple[Snapshot, Table]]] = {}
         self._began = self._due = 0.0
 
-    def restore(self, engine: Engine, files: dict[str, str]) -> None:
+    def restore(self, engine: Engine, files: dict[str, tuple[str, bool]]) -> None:
         """Take up the snapshots whose updates were sent by the time of the checkpoint."""
         for name, watch in engine.watches.items():
             if not self._state or name not in files:
                 continue
-            path = snapshot_folder(self._state, name).path / files[name]
+            file, current = files[name]
+            path = snapshot_folder(self._state, name).path / file
             try:
                 halves, _ = read_snapshot(path)
             except DataError:
                 continue  # pruned or damaged: the next one announces every waypoint again
             numbers = engine.nodes.add_names(halves.nodes.names())
             known = numbers[_waypoints(halves).columns["node"].values]
-            self.snapshots[watch] = Snapshot(halves, known, path.name, -1, path.stat().st_mtime)
+            version = 0 if current else -1  # a run starts at version 0
+            self.snapshots[watch] = Snapshot(halves, known, file, version, path.stat().st_mtime)
 
-    def files(self) -> dict[str, str]:
-        return {watch.spec.name: shot.file for watch, shot in self.snapshots.items() if shot.file}
+    def files(self, version: int) -> dict[str, tuple[str, bool]]:
+        """Each oracle's newest file, and whether it holds every edge."""
+        shots = self.snapshots.items()
+        return {w.spec.name: (shot.file, shot.version == version) for w, shot in shots if shot.file}
 
     def tick(self, engine: Engine, version: int, gaps: list[str], final: bool) -> Iterator[Table]:
         """Swap in what is built, yielding its updates, and start what is due."""

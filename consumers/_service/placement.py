@@ -20,6 +20,10 @@ class NoSuchWatchError(Error):
     pass
 
 
+class UnavailableError(Error):
+    """Worth asking again shortly."""
+
+
 class WatchExistsError(Error):
     """Another watch has that name."""
 
@@ -43,6 +47,9 @@ class Placement(Protocol):
         """Who owns which shards; empty for a process that runs alone."""
 
     def tick(self) -> None: ...
+
+    def finish(self) -> None:
+        """The input has ended: start the watches that are still to start."""
 
     def note(self, edges: Edges) -> None:
         """Hear of edges that the feed has just taken."""
@@ -114,6 +121,9 @@ class Solo:
         if not self._settled and self._service.feed.reading:
             self._settled = True
             self._service.watches.reconcile(0, self.specs)
+
+    def finish(self) -> None:
+        self.tick()
 
     def note(self, edges: Edges) -> None:
         pass

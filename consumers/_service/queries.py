@@ -2,14 +2,15 @@
 
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from consumers._service.feed import Feed
 from consumers._service.oracles import current_waypoints
-from consumers._service.placement import check_known
-from consumers._service.service import Service, UnavailableError
+from consumers._service.placement import UnavailableError, check_known
+from consumers._service.service import Service
 from stream._answer import Answer
 from stream._errors import Error
 from stream._graph import Graph
@@ -18,6 +19,10 @@ from stream._query import Plan, UnknownNodeError, never_seen
 from stream._specs import Query
 from stream._table import Table
 from stream._watch import Watch
+
+# One call of `current_updates` starts on no further watch past these.
+_REPLAY_ROWS = 1 << 16
+_REPLAY_S = 0.02
 
 
 class QueryTimeoutError(Error):
@@ -82,14 +87,14 @@ def plan_query(service: Service, query: Query, limit_s: float, stale: bool = Fal
     return service.call(plan)
 
 
-def current_updates(service: Service, name: str, with_expired: bool) -> list[Table]:
-    """Updates that rebuild one watch of this process; none if it is not running here.
+def current_updates(service: Service, names: deque[str], with_expired: bool) -> list[Table]:
+    """Updates that rebuild the next few watches, which it takes off `names`.
 
-    They hold all that the journal had of it before the call. `with_expired` is for a subscriber
-    who may still believe that a node is inside a window.
+    They hold all that the journal had of them before the call; a watch that is not running here
+    has none. `with_expired` is for a subscriber who may still believe that a node is in a window.
     """
 
-    def tables() -> Iterator[Table]:
+    def tables(name: str) -> Iterator[Table]:
         engine = service.feed.engine
         for shard in engine.shards.values():
             if watch := shard.watches.get(name):
@@ -97,7 +102,16 @@ def current_updates(service: Service, name: str, with_expired: bool) -> list[Tab
                 if snapshot := service.oracles.snapshots.get(watch):
                     yield from current_waypoints(name, snapshot, engine.nodes).pieces(1 << 16)
 
-    return service.call(lambda: list(tables()))
+    def some() -> list[Table]:
+        found: list[Table] = []
+        rows, deadline = 0, time.monotonic() + _REPLAY_S
+        while names and rows < _REPLAY_ROWS and time.monotonic() < deadline:
+            for table in tables(names.popleft()):
+                found.append(table)
+                rows += len(table)
+        return found
+
+    return service.call(some)
 
 
 def watch_labels(service: Service, name: str) -> tuple[Watch, Labels, int | None]:

@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Future
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from consumers._config.run import Retention, RunConfig
@@ -23,7 +24,7 @@ from consumers._service.feed import Feed
 from consumers._service.journal import Journal
 from consumers._service.oracles import Oracles
 from consumers._service.pacing import MAX_WAITING_EDGES, Pacing
-from consumers._service.placement import Placement, Solo
+from consumers._service.placement import Placement, Solo, UnavailableError
 from consumers._service.publisher import Publisher
 from consumers._service.reader import Ended, Read, Reader, SharedNodes
 from consumers._service.saver import Job, Saver
@@ -46,10 +47,6 @@ MAX_UNSAVED_EDGES = 30_000_000  # past this, ingest waits for the disk
 _IDLE_S = 0.1
 
 
-class UnavailableError(Error):
-    """Worth asking again shortly."""
-
-
 class Service:
     """Opens everything, so that a mistake shows before `run`. Close it afterwards."""
 
@@ -59,6 +56,7 @@ class Service:
         self.state = LocalFolder(Path(config.state)) if config.state else None
         self.version = 0  # rises whenever the engine's edges change
         self.running = False
+        self.url: str | None = None  # where its HTTP server listens
         self._inbox: queue.SimpleQueue[Read | Ended | Callable[[], None] | None] = (
             queue.SimpleQueue()
         )
@@ -168,6 +166,8 @@ class Service:
         declared = config.specs()
         meta: Json = {}
         self.checkpoints = None
+        if config.group and not self.state:
+            self.state = LocalFolder(Path(opened.enter_context(TemporaryDirectory("-reachwatch"))))
         if self.state:
             opened.enter_context(self.state.lock())
             if config.group:
@@ -185,7 +185,7 @@ class Service:
         self.source: Source = open_source(config, feed.engine.nodes, feed.position)
         self._reader = Reader(self.source, self._inbox.put)
         opened.callback(lambda: self.source.close() if self._reader.stop() else None)
-        self.journal = Journal(meta.get("journal"))
+        self.journal = Journal(None if config.group else meta.get("journal"))
         self._publisher = Publisher(
             open_sinks(config.updates, config.kafka), self.journal, self.stats
         )
@@ -279,7 +279,7 @@ class Service:
         self._stopping = True
         # With a state directory, a signal need not wait for a repair: waiting edges are saved.
         if self._ended or not self.state:
-            self.placement.tick()
+            self.placement.finish()
             self.advance()
             self._tick_oracles(final=True)
         if self._ended:
@@ -311,7 +311,7 @@ class Service:
         watches, share = self.placement.capture()
         meta = feed.meta() | {
             "watches": watches,
-            "snapshots": self.oracles.files(),
+            "snapshots": self.oracles.files(self.version),
             "journal": (self.journal.epoch, self.journal.end),
         }
         shard = None if self.config.group else engine.shards.get(0)

@@ -65,6 +65,11 @@ def checkpoint_names(folder: Folder) -> list[str]:
     return sorted((m[0] for m in found if m[1] == "checkpoint" and not m[4]), reverse=True)
 
 
+def files_of(meta: Json) -> set[str]:
+    """The segments and tapes that a checkpoint stands on."""
+    return {*meta["segments"], *(chunk[0] for chain in meta["tapes"].values() for chunk in chain)}
+
+
 class Checkpoints:
     """`capture` and `settle` belong to the ingest thread, and `write` runs between them."""
 
@@ -161,7 +166,7 @@ class Checkpoints:
         meta = capture.meta | {"segments": segments, "tapes": self._tapes.chains}
         pending = edge_arrays(Edges.concat(capture.pending))
         self.folder.write(name := f"checkpoint-{stamp}.rw", pack("checkpoint", meta, pending))
-        self._collect({name, *segments, *self._tapes.files()})
+        self._collect({name, *files_of(meta)})
         return old, new
 
     def _collect(self, current: set[str]) -> None:
@@ -184,7 +189,7 @@ class Checkpoints:
         loaded = Loaded(
             name, meta, Names(tapes.read("node-text"), offsets),
             Timeline(segments, meta["horizon"]), edges_in(container), scans,
-            {name, *meta["segments"], *tapes.files()},
+            {name, *files_of(meta)},
         )  # fmt: skip
         self._tapes, self._segments = tapes, WeakKeyDictionary(segments)
         return loaded

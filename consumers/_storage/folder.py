@@ -98,16 +98,19 @@ class LocalFolder:
 
 
 def open_mapped(path: Path, kind: str) -> Container:
+    return Container(map_file(path), kind, str(path))
+
+
+def map_file(path: Path) -> mmap.mmap | bytes:
     try:
         with open(path, "rb") as file:
             # A private mapping is never written, but numba types it as it does any other array.
             empty = not os.fstat(file.fileno()).st_size
-            buffer = b"" if empty else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+            return b"" if empty else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
     except FileNotFoundError:
         raise DamagedError(f"{path} is missing") from None
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror}") from None
-    return Container(buffer, kind, str(path))
 
 
 def sync_directory(path: Path) -> None:

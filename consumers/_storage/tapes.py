@@ -35,9 +35,6 @@ class Tapes:
         }
         self._open: dict[str, Container] = {}
 
-    def files(self) -> set[str]:
-        return {chunk.file for chain in self.chains.values() for chunk in chain}
-
     def read(self, key: str) -> Array:
         pieces = [self._piece(key, chunk) for chunk in self.chains[key]]
         if len(pieces) == 1:
@@ -63,7 +60,7 @@ class Tapes:
         if arrays:
             self._folder.write(name, pack("tape", {}, arrays))
         self.chains = chains
-        files = self.files()
+        files = {chunk.file for chain in chains.values() for chunk in chain}
         self._open = {file: opened for file, opened in self._open.items() if file in files}
 
     def _piece(self, key: str, chunk: Chunk) -> Array:

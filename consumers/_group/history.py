@@ -1,0 +1,45 @@
+"""How far back to rescan, to bring another worker's checkpoint up to this worker's edges."""
+
+from typing import Any
+
+from consumers._inputs.source import Json
+from stream._time import END
+
+MAX_ENTRIES = 64
+
+Offsets = dict[str, int]
+
+
+def offsets_of(position: Json | None) -> Offsets:
+    return dict(position["kafka"]["offsets"]) if position else {}
+
+
+def covers(offsets: Offsets, other: Offsets) -> bool:
+    """Whether one who has read to `offsets` has read all that one at `other` has."""
+    return all(offsets.get(partition, 0) >= offset for partition, offset in other.items())
+
+
+class History:
+    """For each stretch of the input: the offsets at its end, and its earliest arrival."""
+
+    def __init__(self, saved: list[Any]) -> None:
+        self._entries: list[tuple[Offsets, int]] = [(offsets, least) for offsets, least in saved]
+        self._least = END
+
+    def note(self, arrival: int) -> None:
+        self._least = min(self._least, arrival)
+
+    def mark(self, offsets: Offsets) -> list[tuple[Offsets, int]]:
+        """End the stretch here. Returns what to save."""
+        if self._least < END:
+            self._entries.append((offsets, self._least))
+            self._least = END
+        if len(self._entries) > MAX_ENTRIES:
+            (_, first), (end, second) = self._entries[:2]
+            self._entries[:2] = [(end, min(first, second))]
+        return list(self._entries)
+
+    def earliest_unknown_to(self, offsets: Offsets) -> int:
+        """No edge that a reader at `offsets` lacks arrives before this."""
+        unknown = (least for end, least in self._entries if not covers(offsets, end))
+        return min([self._least, *unknown])

@@ -1,0 +1,101 @@
+"""One term as the owner of a shard: finding its last checkpoint, resuming, and saving it."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from consumers._group.history import Offsets, offsets_of
+from consumers._group.shared import Terms
+from consumers._service.feed import Feed
+from consumers._storage.checkpoints import Checkpoints, Loaded
+from consumers._storage.container import DamagedError
+from stream._errors import DataError, Error
+from stream._time import END
+from stream._watch_set import WatchSet
+
+log = logging.getLogger(__name__)
+
+
+class Shard:
+    def __init__(self, number: int, assignment: int, terms: Terms) -> None:
+        self.number, self.assignment = number, assignment
+        self._terms = terms
+        self.term = terms.claim()
+        self.failing = False
+        self._checkpoints = Checkpoints(terms[self.term])
+        self._loaded: Loaded | None = None
+        self._stored = self._pruned = False
+
+    def fetch(self) -> None:
+        """Read the checkpoint that the last owner left."""
+        for term in self._terms.numbers():
+            try:
+                self._loaded = Checkpoints(self._terms[term]).load() if term <= self.term else None
+            except DamagedError as error:
+                log.warning("shard %s does without a checkpoint: %s", self.number, error)
+            if self._loaded:
+                self._stored = True
+                return
+
+    def offsets(self) -> Offsets:
+        """How far this worker must have read before it can resume."""
+        return offsets_of(self._loaded.meta["position"]) if self._loaded else {}
+
+    def resume(self, feed: Feed, watches: WatchSet, unknown_from: int) -> int:
+        """Restore the scans in this worker's node numbers. Returns where to rescan from."""
+        loaded, self._loaded = self._loaded, None
+        if not loaded:
+            return END
+        self._check(loaded, feed)
+        nodes, horizon = feed.engine.nodes, feed.engine.timeline.horizon
+        known = len(nodes)
+        numbers = np.append(nodes.add_names(loaded.names), -1)  # so that "no via" stays -1
+        feed.unseen = feed.unseen | set(numbers[numbers >= known].tolist())
+        for _, saved, rows in loaded.scans:
+            for field in ("node", "via"):
+                rows.records[field] = numbers[rows.records[field]]
+            watches.restore(saved, rows, loaded.meta["now"])
+        start = min(unknown_from, loaded.meta["waiting_from"])
+        if start < horizon:
+            log.warning("shard %s was last saved before the retained edges begin", self.number)
+            for watch in watches.watches.values():
+                watch.complete = False
+        return max(start, horizon, int(loaded.meta["horizon"]))
+
+    def capture(self, feed: Feed, watches: WatchSet) -> Callable[[], None]:
+        """Copy what changed, and return the job that writes it. A failure is retried next time."""
+        if not watches.watches and not self._stored:
+            return lambda: None
+        engine, checkpoints, self._stored = feed.engine, self._checkpoints, True
+        waiting_from = min((int(part.arrival[0]) for part in engine.pending), default=END)
+        meta = feed.meta() | {"waiting_from": waiting_from}
+        capture = checkpoints.capture(
+            meta, engine.nodes, watches, engine.timeline, with_edges=False
+        )
+
+        def write() -> None:
+            try:
+                checkpoints.write(capture)
+                if not self._pruned:
+                    self._terms.prune(self.term)
+                self._pruned, self.failing = True, False
+            except Error as error:
+                if not self.failing:
+                    log.warning("shard %s is not saved; trying again: %s", self.number, error)
+                self._checkpoints, self.failing = Checkpoints(checkpoints.folder), True
+
+        return write
+
+    def _check(self, loaded: Loaded, feed: Feed) -> None:
+        theirs, mine = loaded.meta, feed.meta()
+        for what, values in (
+            ("topics", [meta["position"]["kafka"]["topics"] for meta in (theirs, mine)]),
+            ("time unit", [meta["reading"]["unit"] for meta in (theirs, mine)]),
+            ("--undirected", [meta["reading"]["undirected"] for meta in (theirs, mine)]),
+        ):
+            if values[0] != values[1]:
+                raise DataError(
+                    f"the group's checkpoint of shard {self.number} has {what} {values[0]}, and "
+                    f"this worker {values[1]}; the workers of a group read one input in one way"
+                )

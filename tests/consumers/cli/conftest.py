@@ -1,0 +1,32 @@
+import logging
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from consumers._cli import main
+from tests.consumers.running import parse
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch):
+    """The command, in this process, which saves loading the kernels each time."""
+    monkeypatch.setattr(logging.getLogger(), "handlers", [])
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def call(*args, status=0):
+        monkeypatch.setattr(sys, "argv", ["reachwatch", *map(str, args)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capfd.readouterr()
+        assert ended.value.code == status, err
+        return SimpleNamespace(out=out, err=err, rows=lambda: parse(out))
+
+    return call
+
+
+@pytest.fixture
+def edges(tmp_path):
+    path = tmp_path / "edges.txt"
+    path.write_text("alice bob 1700000000\nbob carol 1700000042\ndave erin 1700000050\n")
+    return path

@@ -1,0 +1,190 @@
+"""The real run loop and storage, with a scripted feed, no threads and a disk that loses power.
+
+Every choice comes from one seed. A step is a system call of the write path; a crash there tears
+each file that was not synced, and may undo each rename that was not.
+"""
+
+import contextlib
+import os
+import stat
+from concurrent.futures import Future
+from pathlib import Path
+
+from consumers._config.run import RunConfig
+from consumers._inputs.source import Batch, Decoded, Reading, Record, Reject
+from consumers._service.reader import Read
+from consumers._service.service import Service
+from stream._given import to_edges
+from stream._paths import Frame
+from stream._time import END
+
+SECOND = 10**9
+
+
+class Crash(BaseException):
+    pass
+
+
+class Disk:
+    """Stands in for the `os` module."""
+
+    def __init__(self, root, chance):
+        self._root, self._chance = root, chance
+        self.steps, self.crash_at, self.crashed_in = 0, None, set()
+        self._synced = {}  # inode -> length
+        self._renames = []
+        self._off = False
+
+    def __getattr__(self, name):
+        return getattr(os, name)
+
+    def write(self, descriptor, data):
+        self._step("write")
+        return os.write(descriptor, data)
+
+    def fsync(self, descriptor):
+        status = os.fstat(descriptor)
+        if stat.S_ISDIR(status.st_mode):
+            self._step("sync directory")
+            self._renames = [r for r in self._renames if r[1].parent.stat().st_ino != status.st_ino]
+        else:
+            self._step("sync file")
+            self._synced[status.st_ino] = status.st_size
+
+    def replace(self, old, new):
+        self._step("rename")
+        os.replace(old, new)
+        self._renames.append((Path(old), Path(new)))
+
+    def unlink(self, path):
+        self._step("delete")
+        self._synced.pop(os.stat(path).st_ino, None)
+        os.unlink(path)
+
+    def power_cycle(self):
+        for old, new in self._renames:
+            if self._chance.random() < 0.5:
+                os.replace(new, old)
+        for path in sorted(self._root.rglob("*")):
+            status = path.stat()
+            if path.is_file() and (safe := self._synced.get(status.st_ino, 0)) < status.st_size:
+                os.truncate(path, self._chance.randint(safe, status.st_size))
+            self._synced[status.st_ino] = path.stat().st_size
+        self._renames, self._off, self.crash_at = [], False, None
+
+    def _step(self, name):
+        self.steps += 1
+        if self.steps == self.crash_at:
+            self._off = True
+            self.crashed_in.add(name)
+        if self._off:
+            raise Crash
+
+
+class Later(Future):
+    """A background job that runs when it is waited for, or by chance when it is looked at."""
+
+    def __init__(self, job, chance):
+        super().__init__()
+        self._job, self._chance = job, chance
+
+    def done(self):
+        if self._job and self._chance.random() < 0.5:
+            self.result()
+        return super().done()
+
+    def result(self, timeout=None):
+        if self._job:
+            job, self._job = self._job, None
+            self.set_result(job())
+        return super().result()
+
+
+class Script:
+    """A source. `records` are edges, or text for a bad record; they trickle in for good."""
+
+    reading = Reading("json", "s", False, "a script")
+
+    def __init__(self, records, chance):
+        self.records, self._chance = records, chance
+        self._there = 0
+
+    def open(self, config, nodes, position):
+        self._nodes, self._next = nodes, position["next"] if position else 0
+        return self
+
+    def read(self, timeout_s):
+        chance, start = self._chance, self._next
+        if start == len(self.records):
+            return None
+        self._there = min(len(self.records), self._there + chance.randint(0, 8))
+        self._next = min(self._there, start + chance.randint(0, 12))
+        part = list(enumerate(self.records))[start : self._next]
+        good = [(line, record) for line, record in part if isinstance(record, dict)]
+        decoded = Decoded(
+            to_edges([record for _, record in good], self._nodes, Frame(SECOND)),
+            [Reject("malformed", "", _record(*bad)) for bad in part if isinstance(bad[1], str)],
+            origin=lambda index: _record(*good[index]),
+        )
+        caught_up = self._next == self._there
+        watermark = END if caught_up or not good else chance.choice(good)[1]["time"] * SECOND
+        return Batch(decoded, {"next": self._next}, caught_up, watermark)
+
+    def commit(self, position):
+        pass
+
+    def close(self):
+        pass
+
+
+def _record(line, record):
+    return Record(str(record).encode(), {"file": "script", "line": line})
+
+
+class Simulation:
+    def __init__(self, root, records, chance, patch, **settings):
+        root.mkdir()
+        self.updates, self.state = root / "updates.jsonl", root / "state"
+        self.config = RunConfig(
+            input=("script",), state=str(self.state), updates=(str(self.updates),),
+            checkpoint_every="0", snapshot_every="0", **settings,
+        )  # fmt: skip
+        self.disk, self.script = Disk(root, chance), Script(records, chance)
+        self.heard = ""  # all that a subscriber tailing the output saw, torn later or not
+
+        class Executor:
+            def __init__(self, *_):
+                pass
+
+            def submit(self, function, *args):
+                return Later(lambda: function(*args), chance)
+
+            def shutdown(self, **_):
+                pass
+
+        for module in ("_storage.folder", "_outputs.file"):
+            patch.setattr(f"consumers.{module}.os", self.disk)
+        for module in ("saver", "oracles"):
+            patch.setattr(f"consumers._service.{module}.ThreadPoolExecutor", Executor)
+        patch.setattr("consumers._service.oracles._MAX_SHARE", 1e9)
+        patch.setattr("consumers._service.service.open_source", self.script.open)
+        patch.setattr("consumers._service.pacing.Pacing.delay", lambda *_: chance.choice([0, 0, 1]))
+
+    def run(self, crash_after=None, each_step=lambda service: None):
+        """One life of the process. Returns the service if it got to the end."""
+        self.disk.crash_at = crash_after and self.disk.steps + crash_after
+        try:
+            with contextlib.closing(Service(self.config)) as service:
+                while batch := self.script.read(0):
+                    service._take(Read(batch, self.script.reading, 0.0))
+                    service._step()
+                    each_step(service)
+                service._ended = True
+                service._finish()
+        except Crash:
+            written = self.updates.read_text() if self.updates.exists() else ""
+            self.heard += written[: written.rfind("\n") + 1]
+            self.disk.power_cycle()
+            return None
+        self.disk.crash_at = None
+        return service

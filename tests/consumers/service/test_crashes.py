@@ -1,0 +1,102 @@
+"""Set REACHWATCH_TEST_SEEDS to run more seeds."""
+
+import os
+import random
+import shutil
+
+from consumers._config.run import RunConfig
+from consumers._service.offline import answer_offline
+from stream._specs import Query
+from tests import reference
+from tests.consumers.running import parse
+from tests.consumers.service.simulation import Simulation
+from tests.graphs import NODES, by_node, random_edges
+
+SEEDS = int(os.environ.get("REACHWATCH_TEST_SEEDS", "36"))
+WATCHES = (
+    {"name": "a"},
+    {"name": "set", "from": ["b", "c"], "stop": "d", "since": 2},
+    {"name": "cost", "from": "a", "cost": "min-sum,hops"},
+    {"name": "window", "from": "a", "window": 6},
+    {"name": "limit", "from": "a", "hop_limit": 2},
+    {"name": "oracle", "from": "a", "to": "f"},
+)
+
+
+def disorderly_feed(chance):
+    """Three stretches of time, shuffled in part or wholly, with repeats and bad records."""
+    records = []
+    for start in (0, 5, 10):
+        for edge in random_edges(chance, size=10):
+            records.append(
+                edge | {key: edge[key] + start for key in ("time", "end") if key in edge}
+            )
+    records += chance.sample(records, 4)
+    if chance.random() < 0.5:
+        chance.shuffle(records)
+    for number in range(3):
+        records.insert(chance.randrange(1, len(records)), f"bad {number}")
+    return records
+
+
+def expectations(records):
+    edges = [record for record in records if isinstance(record, dict)]
+    return {
+        "a": reference.earliest(edges, ["a"]),
+        "set": reference.earliest(edges, ["b", "c"], since=2, stop=["d"]),
+        "cost": reference.pareto(edges, ["a"], ["min-sum", "hops"]),
+        "window": reference.in_window(edges, ["a"], 6),
+        "limit": reference.breadth_first(edges, ["a"], 2),
+        "oracle": {x for x in NODES[1:-1] if reference.walk_exists(edges, "a", "f", [x])},
+        "stored": reference.earliest(edges, ["e"]),
+        "edges": sum(edge["src"] != edge["dst"] for edge in edges),
+    }
+
+
+def check(simulation, service, expected):
+    durable = simulation.updates.read_text()
+    for updates in (parse(durable), parse(simulation.heard + durable)):
+        for name in ("a", "set", "limit"):
+            assert reference.fold_arrivals(updates, name) == expected[name]
+        assert reference.fold_pareto(updates, "cost", ["min-sum", "hops"]) == expected["cost"]
+        assert reference.fold_window(updates, "window") == expected["window"]
+        assert set(reference.fold_arrivals(updates, "oracle")) == expected["oracle"]
+    # State is exactly-once.
+    assert len(service.feed.engine.timeline) == expected["edges"]
+    for name in ("a", "cost", "window"):
+        assert service.feed.engine.watches[name].reached == len(expected[name])
+    stored = RunConfig(input=(str(simulation.state),))
+    for source, name in (("a", "a"), ("e", "stored")):
+        answer = answer_offline(stored, Query(kind="earliest", sources=(source,)), print)
+        assert by_node(answer, "arrival") == expected[name]
+    letters = parse((simulation.state / "dead-letters.jsonl").read_text())
+    assert {letter["raw"] for letter in letters} == {"bad 0", "bad 1", "bad 2"}
+
+
+def test_crash_after_crash_leaves_every_answer_exact(tmp_path, monkeypatch):
+    crashed_in = set()
+    for seed in range(SEEDS):
+        print("seed", seed)
+        chance = random.Random(seed)
+        records = disorderly_feed(chance)
+        simulation = Simulation(tmp_path / "run", records, chance, monkeypatch, watch=WATCHES)
+        patience = 30
+        while not (service := simulation.run(crash_after=chance.randint(1, patience))):
+            patience += 3
+        check(simulation, service, expectations(records))
+        crashed_in |= simulation.disk.crashed_in
+        shutil.rmtree(tmp_path / "run")
+    assert crashed_in == {"write", "sync file", "rename", "sync directory", "delete"}
+
+
+def test_a_crash_at_each_step_of_one_run(tmp_path, monkeypatch):
+    records = disorderly_feed(random.Random(1))
+    expected, step, crashed = expectations(records), 0, True
+    while crashed:
+        step += 1
+        print("step", step)
+        chance = random.Random(1)
+        simulation = Simulation(tmp_path / str(step), records, chance, monkeypatch, watch=WATCHES)
+        crashed = not simulation.run(crash_after=step)
+        check(simulation, simulation.run(), expected)
+    assert step > 50

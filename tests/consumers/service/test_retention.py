@@ -1,0 +1,141 @@
+import random
+
+import msgspec
+import pytest
+
+from consumers._config.run import RunConfig
+from consumers._service.offline import answer_offline
+from stream import Monitor
+from stream._specs import Query
+from tests import reference
+from tests.consumers.running import parse
+from tests.consumers.service.simulation import Simulation
+from tests.graphs import by_node
+
+WATCHES = (
+    {"name": "0"},
+    {"name": "hops", "from": "0", "cost": "hops"},
+    {"name": "profile", "from": "0", "cost": "departure"},
+    {"name": "window", "from": "0", "window": 150},
+    {"name": "limit", "from": "0", "hop_limit": 1},
+)
+
+
+def long_feed(chance, length=900):
+    """Over eight nodes, each edge late by up to 15, lasting or travelling up to 20."""
+    edges = []
+    for time in range(length):
+        src, dst = map(str, chance.sample(range(8), 2))
+        time += 100 - chance.randint(0, 15)
+        shape = [{}, {"duration": chance.randint(1, 20)}, {"end": time + chance.randint(1, 20)}]
+        edges.append({"src": src, "dst": dst, "time": time} | chance.choice(shape))
+    return edges
+
+
+def ask(simulation, kind="earliest", **options):
+    stored = RunConfig(input=(str(simulation.state),))
+    return answer_offline(stored, Query(kind=kind, **options), print)
+
+
+def simulate(tmp_path, monkeypatch, edges, retain="60", watch=WATCHES):
+    chance = random.Random(0)
+    return Simulation(tmp_path / "run", edges, chance, monkeypatch, watch=watch, retain=retain)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_trimming_changes_no_update_and_state_levels_off(tmp_path, monkeypatch, seed):
+    edges = long_feed(chance := random.Random(seed))
+    simulation, sizes = simulate(tmp_path, monkeypatch, edges), []
+
+    def measure(service):
+        labels = [
+            s.scan.log.size for shard in service.feed.engine.shards.values() for s in shard.scanners
+        ]
+        sizes.append((len(service.feed.engine.timeline), sum(labels), len(service.state.names())))
+
+    while not simulation.run(chance.randint(100, 600), measure):
+        pass
+    assert max(edges for edges, _, _ in sizes) < 250
+    assert max(labels for _, labels, _ in sizes) < 300
+    assert max(files for _, _, files in sizes) < 40
+    whole = Monitor()
+    for watch in WATCHES:
+        options = {key: value for key, value in watch.items() if key not in ("name", "from")}
+        whole.watch(watch["name"], "0", **options)
+    whole.add(edges)
+    updates, expected = parse(simulation.updates.read_text()), whole.updates()
+    assert reference.fold_arrivals(updates, "0") == reference.earliest(edges, ["0"])
+    assert reference.fold_arrivals(updates, "limit") == reference.breadth_first(edges, ["0"], 1)
+    for name, cost in (("hops", "hops"), ("profile", "departure")):
+        fronts = (reference.fold_pareto(heard, name, [cost]) for heard in (updates, expected))
+        assert next(fronts) == next(fronts)
+    assert reference.fold_window(updates, "window") == reference.fold_window(expected, "window")
+
+
+def test_a_question_that_reaches_past_retention_says_so(tmp_path, monkeypatch):
+    simulation = simulate(tmp_path, monkeypatch, edges := long_feed(random.Random(0), 300))
+    simulation.run()
+    watched = ask(simulation, sources=("0",))
+    assert watched.complete
+    assert by_node(watched, "arrival") == reference.earliest(edges, ["0"])
+    for short in (ask(simulation, sources=("1",)), ask(simulation, "latest", targets=("1",))):
+        assert not short.complete
+        assert "past retention" in short.notes[0]
+    recent = ask(simulation, sources=("1",), since=370)
+    assert recent.complete
+    assert by_node(recent, "arrival") == reference.earliest(edges, ["1"], since=370)
+    assert "trimmed" in ask(simulation, "profile", sources=("0",)).notes[0]
+
+
+def test_an_edge_older_than_retention_is_set_aside_as_such(tmp_path, monkeypatch):
+    old = [{"src": "0", "dst": "x", "time": 1}, {"src": "0", "dst": "y", "time": 1, "end": 999}]
+    simulation = simulate(tmp_path, monkeypatch, long_feed(random.Random(0), 300) + old)
+    simulation.run()
+    letters = parse((simulation.state / "dead-letters.jsonl").read_text())
+    assert [(letter["reason"], letter["line"]) for letter in letters] == [
+        ("too_old", 300),
+        ("too_old", 301),
+    ]
+    answer = ask(simulation, sources=("0",))
+    assert {"x", "y"} & set(by_node(answer, "arrival")) == {"y"}  # y's connection is still open
+    assert not answer.complete
+
+
+@pytest.mark.parametrize("place", [0, 1, 150])
+@pytest.mark.parametrize("years", [-9, 9])
+def test_one_stray_time_neither_expires_nor_stalls_anything(tmp_path, monkeypatch, place, years):
+    edges = long_feed(random.Random(0), 300)
+    stray = {"src": "p", "dst": "q", "time": years * 365 * 86400}
+    simulation = simulate(tmp_path, monkeypatch, [*edges[:place], stray, *edges[place:]], "1h")
+    service = simulation.run()
+    assert service.feed.dropped <= (years < 0)
+    answer = ask(simulation, sources=("1",), since=0)
+    assert by_node(answer, "arrival") == reference.earliest(edges, ["1"])
+    assert answer.as_of < 500
+    assert len(reference.fold_window(parse(simulation.updates.read_text()), "window")) == 7
+
+
+def test_retention_by_size(tmp_path, monkeypatch):
+    for module in ("_run", "_timeline"):
+        monkeypatch.setattr(f"stream.{module}.ZONE", 8)
+    edges = long_feed(random.Random(0))
+    service = simulate(tmp_path, monkeypatch, edges, "4kB").run()
+    assert 2000 < service.feed.engine.timeline.nbytes < 8000
+    assert not service.feed.dropped
+
+
+def test_a_watch_added_later_is_backfilled_and_unchanged_ones_are_kept(tmp_path, monkeypatch):
+    edges = long_feed(random.Random(0), 200)
+    simulation = simulate(tmp_path, monkeypatch, edges, "4GB", WATCHES[:3])
+    simulation.run()
+    simulation.updates.unlink()
+    changed = (WATCHES[0], WATCHES[1] | {"since": 250}, {"name": "5"})
+    simulation.config = msgspec.structs.replace(simulation.config, watch=changed)
+    service = simulation.run()
+    updates = parse(simulation.updates.read_text())
+    assert set(service.feed.engine.watches) == {"0", "hops", "5"}
+    assert not reference.fold_arrivals(updates, "0")
+    assert reference.fold_arrivals(updates, "hops") == reference.earliest(edges, ["0"], since=250)
+    assert reference.fold_arrivals(updates, "5") == reference.earliest(edges, ["5"])
+    simulation.config = msgspec.structs.replace(simulation.config, watch=())
+    assert set(simulation.run().feed.engine.watches) == {"0", "hops", "5"}
