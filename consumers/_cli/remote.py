@@ -1,0 +1,247 @@
+"""The commands that talk to a running service."""
+
+import logging
+import re
+import signal
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated, Any
+
+import msgspec
+import typer
+
+from consumers._cli import options as shared
+from consumers._cli.options import Text, Texts, flag
+from consumers._cli.query import Result, standard_output
+from consumers._config.run import RunConfig
+from consumers._config.watches import describe_watch, parse_watch
+from stream._errors import UsageError, unknown
+from stream._specs import Query
+from stream._time import unit_scale
+
+if TYPE_CHECKING:
+    from consumers._client.connection import Connection
+
+log = logging.getLogger(__name__)
+
+watch = typer.Typer(
+    help="Add, list and remove the watches of a running service.", no_args_is_help=True
+)
+
+Url = Annotated[str, typer.Argument(metavar="URL", help="The service: http://HOST:PORT.")]
+
+_OUTPUTS = ("table", "json")
+_STARTS = ("current", "now")
+_OPTIONS = ("since", "until", "window", "cost", "hop_limit", "tick", "stop", "tripwires")
+# What valid JSON can hold that a terminal would act on.
+_CONTROLS = re.compile(rb"[\t\n\r\x7f]|\xc2[\x80-\x9f]")
+
+
+@watch.command()
+def add(
+    url: Url,
+    name: Annotated[
+        Text, typer.Argument(metavar="NAME", help="Also the node to watch, unless --from is given.")
+    ] = None,
+    sources: Annotated[Texts, flag("A node that paths leave.", "NODE", name="--from")] = None,
+    targets: Annotated[
+        Texts, flag("Keep an oracle for the walks to this node.", "NODE", name="--to")
+    ] = None,
+    config: shared.Config = None,
+    since: shared.Since = None,
+    until: shared.Until = None,
+    window: shared.Window = None,
+    cost: shared.CostList = None,
+    hop_limit: shared.HopLimit = None,
+    tick: shared.Tick = None,
+    stop: shared.Stop = None,
+    tripwire: shared.Tripwire = None,
+) -> None:
+    """Start a watch, or with --to an oracle. It is backfilled, and survives a restart."""
+    given = dict(locals())
+    if name is None and not sources:
+        raise UsageError("name the node to watch, or give --from")
+    spec = parse_watch({"name": name, "from": sources, "to": targets} | shared.path_options(given))
+    with closing(_connect(url, shared.configure(given))) as service:
+        status, entry = service.json("POST", "/v1/watches", json=describe_watch(spec))
+    what = f"{'oracle' if targets else 'watch'} {spec.name!r}"
+    reached = "" if entry["reached"] is None else f"; nodes reached: {entry['reached']:,}"
+    log.info("%s%s", f"added {what}" if status == 201 else f"{what} is there already", reached)
+    if entry["tripped"]:
+        log.warning("tripwires reached: %s", ", ".join(entry["tripped_nodes"]))
+
+
+@watch.command("list")
+def list_watches(
+    url: Url,
+    output: Annotated[Text, flag("table, or json (the default when piped).", "NAME")] = None,
+    config: shared.Config = None,
+) -> None:
+    """List the watches and oracles, with what each has found."""
+    settings = shared.configure(locals())
+    output = output or ("table" if sys.stdout.isatty() else "json")
+    if output not in _OUTPUTS:
+        raise unknown("output", output, _OUTPUTS)
+    from consumers._cli.render import write_table
+
+    with closing(_connect(url, settings)) as service, standard_output():
+        if output == "json":
+            encode = msgspec.json.Encoder(decimal_format="number").encode
+            sys.stdout.buffer.writelines(_line(encode(entry)) for entry in _entries(service))
+            return
+        rows = list(map(_summary, _entries(service)))
+        used = [name for name in rows[0] if any(row[name] != "" for row in rows)] if rows else []
+        write_table(({name: row[name] for name in used} for row in rows), sys.stdout, None)
+
+
+@watch.command()
+def remove(
+    url: Url,
+    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="As `list` shows it.")],
+    config: shared.Config = None,
+) -> None:
+    """Stop watches or oracles, and forget what they found."""
+    settings = shared.configure(locals())
+    from consumers._client.connection import watch_path
+
+    if not all(names):
+        raise UsageError("a watch's name cannot be empty")
+    with closing(_connect(url, settings)) as service:
+        for name in names:
+            service.json("DELETE", watch_path(name))
+            log.info("removed %r", name)
+
+
+def subscribe(
+    url: Annotated[
+        str, typer.Argument(metavar="URL", help="http://HOST:PORT, or a kafka:// topic of updates.")
+    ],
+    watch: Annotated[Texts, flag("Only the updates of this watch.", "NAME")] = None,
+    node: Annotated[Texts, flag("Only those about this node.", "NODE", name="--node")] = None,
+    kind: Annotated[
+        Texts, flag("Only reached, improved, cheaper, expired or waypoint.", "KIND", name="--kind")
+    ] = None,
+    start: Annotated[
+        str, flag("current (the default) begins with all found so far; now does not.", "WHEN")
+    ] = "current",
+    exit_at_end: Annotated[
+        bool, flag("Stop after what has been found so far.", name="--exit-at-end")
+    ] = False,
+    config: shared.Config = None,
+    security_protocol: shared.SecurityProtocol = None,
+    sasl_mechanism: shared.SaslMechanism = None,
+    sasl_username: shared.SaslUsername = None,
+    ssl_cafile: shared.SslCafile = None,
+    kafka_option: shared.KafkaOption = None,
+) -> None:
+    """Print the updates of a running service or a topic, reconnecting with no gap."""
+    settings = shared.configure({**locals(), "watch": None})
+    wanted = {"watch": watch or [], "node": node or [], "kind": kind or []}
+    if start not in _STARTS:
+        raise unknown("start", start, _STARTS)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: sys.exit(0))
+    if url.lower().startswith("kafka://"):
+        texts = _from_topic(url, settings, wanted, start == "current", exit_at_end)
+    else:
+        from consumers._client.subscription import Subscription, json_lines_of
+
+        subscription = Subscription(url, settings.token, {**wanted, "start": start}, None)
+        texts = json_lines_of(subscription, until_current=exit_at_end)
+    with standard_output():
+        for text in texts:
+            sys.stdout.buffer.write(text)
+            sys.stdout.buffer.flush()
+
+
+def remote_result(settings: RunConfig, asked: Query) -> Result:
+    from consumers._client.answers import ask
+    from consumers._client.connection import decode
+
+    if len(settings.input) > 1:
+        raise UsageError("a service's address stands alone; give no other INPUT")
+    facts, batches = ask(_connect(settings.input[0], settings), asked)
+    return Result(
+        lines=(b"".join(row + b"\n" for row in batch) for batch in batches),
+        rows=(decode(row) for batch in batches for row in batch),
+        names=facts["columns"],
+        date_scale=unit_scale(facts["time_unit"]) if facts["dated"] else None,
+        complete=facts["complete"],
+        notes=facts["notes"],
+    )
+
+
+def _connect(url: str, settings: RunConfig) -> "Connection":
+    from consumers._client.connection import Connection
+
+    return Connection(url, settings.token)
+
+
+def _entries(service: "Connection") -> Iterator[dict[str, Any]]:
+    after = ""
+    while after is not None:
+        page = service.json("GET", "/v1/watches", params={"after": after})[1]
+        if not isinstance(page, dict) or "watches" not in page:
+            raise service.stranger()
+        yield from page["watches"]
+        after = page["next"]
+
+
+def _summary(entry: dict[str, Any]) -> dict[str, Any]:
+    options = (f"{name}={_few(entry[name])}" for name in _OPTIONS if name in entry)
+    return {
+        "name": entry["name"],
+        "state": entry["state"],
+        "reached": "" if entry["reached"] is None else entry["reached"],
+        "tripped": _few(entry["tripped_nodes"]),
+        "from": _few(entry["from"]),
+        "to": _few(entry.get("to", [])),
+        "options": " ".join(options),
+        "owner": entry["owner"] or "",
+        "error": entry["error"] or "",
+    }
+
+
+def _few(value: Any) -> str:
+    if not isinstance(value, list):
+        return str(value)
+    return ",".join(value[:3]) + ",..." * (len(value) > 3)
+
+
+class _Update(msgspec.Struct):
+    watch: str
+    node: str
+    kind: str
+
+
+def _from_topic(
+    url: str, settings: RunConfig, wanted: dict[str, list[str]], from_start: bool, exit_at_end: bool
+) -> Iterable[bytes]:
+    from consumers._kafka.address import KafkaAddress
+    from consumers._kafka.tail import tail
+    from stream._updates import KINDS
+
+    for kind in wanted["kind"]:
+        if kind not in KINDS:
+            raise unknown("kind", kind, KINDS)
+    address, decode = KafkaAddress.parse(url), msgspec.json.Decoder(_Update).decode
+    tests = [(field, set(values)) for field, values in wanted.items() if values]
+    warned = False
+    for value in tail(address, settings.kafka, from_start=from_start, exit_at_end=exit_at_end):
+        try:
+            update = decode(value)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+            if not warned:
+                log.warning("skipping the messages of %s that are not updates", address)
+            warned = True
+            continue
+        if all(getattr(update, field) in values for field, values in tests):
+            yield _line(value.strip())
+
+
+def _line(json: bytes) -> bytes:
+    def spelled(control: re.Match[bytes]) -> bytes:
+        return b" " if control[0].isspace() else b"\\u%04x" % control[0][-1]
+
+    return _CONTROLS.sub(spelled, json) + b"\n"

@@ -1,0 +1,125 @@
+"""A subscription that outlives its connections."""
+
+import logging
+import random
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from typing import Any, Literal
+
+from consumers._client.connection import Connection, UnreachableError, decode, line_batches
+
+log = logging.getLogger(__name__)
+
+_SILENCE_S = 20.0  # the service speaks every 5 s
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.1, 5.0
+_REPLAY = "replay"
+
+
+class Subscription:
+    """Iterate for one dict an update. Numbers with a fraction are Decimals.
+
+    `last_event_id` says how far the updates handed out have come. Give it to a new subscription
+    to go on from there.
+    """
+
+    def __init__(
+        self, url: str, token: str | None, asked: dict[str, Any], last_event_id: str | None
+    ) -> None:
+        self.last_event_id = last_event_id
+        self._connection, self._asked = Connection(url, token), asked
+        self._closed = threading.Event()
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        for batch in self._batches():
+            for event_id, data in batch:
+                if self._closed.is_set():
+                    return
+                self.last_event_id = event_id
+                if data:
+                    yield decode(data)
+
+    def close(self) -> None:
+        """End the iteration; from another thread, within a few seconds."""
+        self._closed.set()
+
+    def _batches(self, until_current: bool = False) -> Iterator[list[tuple[str | None, bytes]]]:
+        """Events as they come, each an id and its data, if it has any."""
+        connection, event_id = self._connection, self.last_event_id
+        wait_s: float | None = None  # until it has connected once
+        with closing(connection):
+            while not self._closed.is_set():
+                headers = {"Last-Event-ID": event_id} if event_id else {}
+                try:
+                    with connection.open(
+                        "GET", "/v1/updates", _SILENCE_S, params=self._asked, headers=headers
+                    ) as reply:
+                        if not reply.headers.get("content-type", "").startswith(
+                            "text/event-stream"
+                        ):
+                            raise connection.stranger()
+                        wait_s = _FIRST_WAIT_S
+                        for batch in _events(line_batches(reply), event_id):
+                            yield batch
+                            event_id = batch[-1][0]
+                            if self._closed.is_set() or (until_current and _is_current(event_id)):
+                                return
+                    reason = f"{connection.url} ended the stream"
+                except UnreachableError as error:
+                    if wait_s is None:
+                        raise
+                    reason = str(error)
+                if wait_s == _FIRST_WAIT_S:
+                    log.warning("%s; reconnecting", reason)
+                wait_s = min(2 * (wait_s or _FIRST_WAIT_S), _LONGEST_WAIT_S)
+                self._closed.wait(wait_s * random.uniform(0.5, 1))
+
+
+def subscribe(
+    url: str,
+    *,
+    watch: str | Iterable[str] = (),
+    node: str | Iterable[str] = (),
+    kind: str | Iterable[str] = (),
+    start: Literal["current", "now"] = "current",
+    last_event_id: str | None = None,
+    token: str | None = None,
+) -> Subscription:
+    """The updates of the service at `url`, with no gap, though some may come twice.
+
+    Iterating raises `stream.Error` if the first connection fails or the service refuses. After
+    that it reconnects for as long as it takes. `token` defaults to REACHWATCH_TOKEN.
+    """
+    asked: dict[str, Any] = {
+        name: [given] if isinstance(given, str) else list(given)
+        for name, given in (("watch", watch), ("node", node), ("kind", kind))
+    }
+    return Subscription(url, token, asked | {"start": start}, last_event_id)
+
+
+def json_lines_of(subscription: Subscription, until_current: bool) -> Iterator[bytes]:
+    """The updates as the service wrote them; if `until_current`, only the state at hand."""
+    for batch in subscription._batches(until_current):
+        yield b"".join(data + b"\n" for _, data in batch if data)
+
+
+def _events(
+    batches: Iterable[list[bytes]], event_id: str | None
+) -> Iterator[list[tuple[str | None, bytes]]]:
+    data = b""
+    for lines in batches:
+        events = []
+        for line in lines:
+            if line.startswith(b"data: "):
+                data = line[6:]
+            elif line.startswith(b"id: "):
+                event_id = line[4:].decode("ascii", "replace")
+            elif not line:
+                events.append((event_id, data))
+                data = b""
+        if events:
+            yield events
+
+
+def _is_current(event_id: str | None) -> bool:
+    return event_id is not None and _REPLAY not in event_id.split(",")

@@ -1,0 +1,1 @@
+"""A generated office network, and the story of an intrusion told on it."""

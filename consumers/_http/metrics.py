@@ -1,0 +1,182 @@
+"""Every metric, declared once. Values are read at scrape time, and docs/metrics.md lists them."""
+
+import heapq
+import shutil
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from consumers._formats import REASONS
+from consumers._http import figures
+from consumers._http.site import Site
+from consumers._service.feed import TOO_OLD
+from stream._time import START
+from stream._watch import Watch
+
+PREFIX = "reachwatch"
+MAX_WATCH_SERIES = 100  # watches with series of their own
+
+
+class Scrape:
+    """One look at a service."""
+
+    def __init__(self, site: Site) -> None:
+        self.site, self.service = site, site.service
+        self.stats, self.engine = site.service.stats, site.service.feed.engine
+        self.watches = figures.running_watches(site.service)
+        self.workers = site.service.placement.workers()
+        # Tripped watches come first, so that an alert can name them.
+        self._listed = heapq.nsmallest(
+            MAX_WATCH_SERIES,
+            self.watches.values(),
+            key=lambda watch: (not figures.tripped(watch), not watch.tripwires, watch.spec.name),
+        )
+
+    def each_watch(self, read: Callable[[Watch], float | None]) -> dict[str, float | None]:
+        return {watch.spec.name: read(watch) for watch in self._listed}
+
+    def states(self) -> dict[str, int]:
+        service, placement = self.service, self.service.placement
+        counts = Counter(
+            figures.state(service, name, self.watches.get(name))
+            for name in placement.specs
+            if not placement.owner(name)
+        )
+        return {state: counts[state] for state in ("waiting", "running", "failed")}
+
+    def snapshot_age(self) -> float | None:
+        ages = (figures.snapshot_age(self.service, w) for w in self.service.oracles.snapshots)
+        return max((age for age in ages if age is not None), default=None)
+
+    def free_bytes(self) -> int | None:
+        try:
+            return shutil.disk_usage(self.service.state.path).free if self.service.state else None
+        except OSError:
+            return None
+
+
+class Metric(NamedTuple):
+    """`read` gives a number, a histogram, or with `label` a dict of numbers. None is left out."""
+
+    name: str
+    type: str
+    help: str
+    read: Callable[[Scrape], Any]
+    label: str | None = None
+
+
+def _seconds(instant: int | None) -> float | None:
+    return None if instant is None or instant == START else instant / 1e9
+
+
+def _tripped(watch: Watch) -> int | None:
+    return len(watch.tripwires.tripped) if watch.tripwires else None
+
+
+def _pairs(watch: Watch) -> int | None:
+    return watch.scanner.scan.log.size if watch.paths.costs else None
+
+
+# fmt: off
+METRICS = (
+    Metric("build_info", "gauge", "Always 1.", lambda s: {figures.VERSION: 1}, "version"),
+    Metric("edges_total", "counter", "Edges read.", lambda s: s.stats.edges),
+    Metric("skipped_records_total", "counter", "Records that are rightly no edge, or filtered out.",
+           lambda s: s.stats.skipped),
+    Metric("bad_records_total", "counter", "Records set aside.",
+           lambda s: {r: s.service.letters.counts[r] for r in (*REASONS, TOO_OLD)}, "reason"),
+    Metric("input_connected", "gauge", "1 while the input can be reached.",
+           lambda s: figures.connected(s.service)),
+    Metric("input_gaps", "gauge", "Ways in which answers may be short; the status names them.",
+           lambda s: len(s.service.feed.gaps())),
+    Metric("lag_messages", "gauge", "Kafka messages not yet read.",
+           lambda s: s.stats.lag if figures.from_kafka(s.service) else None),
+    Metric("lag_bytes", "gauge", "Bytes of input files not yet read.",
+           lambda s: None if figures.from_kafka(s.service) else s.stats.lag),
+    Metric("event_time_seconds", "gauge", "The newest arrival that is applied.",
+           lambda s: _seconds(s.engine.timeline.now())),
+    Metric("nodes", "gauge", "Distinct node ids.",
+           lambda s: len(s.engine.nodes) - len(s.service.feed.unseen)),
+    Metric("late_edges_total", "counter", "Edges that arrived behind event time.",
+           lambda s: s.stats.late_edges),
+    Metric("lateness_seconds", "histogram", "How far behind event time late edges arrived.",
+           lambda s: s.stats.lateness),
+    Metric("repairs_total", "counter", "Rescans for late edges.", lambda s: s.stats.repairs),
+    Metric("repair_seconds_total", "counter", "Time spent on those rescans.",
+           lambda s: s.stats.repair_seconds),
+    Metric("rescanned_edges_total", "counter", "Edges that those rescans read again.",
+           lambda s: s.stats.rescanned_edges),
+    Metric("update_latency_seconds", "histogram", "From reading a batch to sending its updates.",
+           lambda s: s.stats.latency),
+    Metric("updates_total", "counter", "Updates sent.", lambda s: s.stats.updates, "kind"),
+    Metric("watches", "gauge", "Watches and oracles of this process, or of no worker yet.",
+           Scrape.states, "state"),
+    Metric("tripped_nodes", "gauge", "Tripwire nodes reached, summed over all watches.",
+           lambda s: sum(len(figures.tripped(watch)) for watch in s.watches.values())),
+    Metric("pareto_pairs", "gauge", "Pareto pairs held, summed over all watches.",
+           lambda s: sum(_pairs(watch) or 0 for watch in s.watches.values())),
+    Metric("watch_reached_nodes", "gauge", "Nodes that a watch has reached.",
+           lambda s: s.each_watch(lambda watch: watch.reached), "watch"),
+    Metric("watch_tripped_nodes", "gauge", "Tripwire nodes that a watch has reached.",
+           lambda s: s.each_watch(_tripped), "watch"),
+    Metric("watch_pareto_pairs", "gauge", "Pairs held by a watch with a cost, window or target.",
+           lambda s: s.each_watch(_pairs), "watch"),
+    Metric("snapshot_age_seconds", "gauge", "Age of the oldest oracle snapshot that lacks edges.",
+           Scrape.snapshot_age),
+    Metric("checkpoints_total", "counter", "Checkpoints written.",
+           lambda s: s.service.state and s.stats.checkpoints),
+    Metric("checkpoint_age_seconds", "gauge", "Time since the state was last all on disk.",
+           lambda s: figures.checkpoint_age(s.service)),
+    Metric("retained_bytes", "gauge", "Size of the retained edges.",
+           lambda s: s.engine.timeline.nbytes),
+    Metric("retained_since_seconds", "gauge", "The event time before which edges are dropped.",
+           lambda s: _seconds(s.engine.timeline.horizon)),
+    Metric("state_bytes", "gauge", "Size of the state directory.",
+           lambda s: s.service.state and s.service.state.size()),
+    Metric("state_free_bytes", "gauge", "Free space on the state directory's file system.",
+           Scrape.free_bytes),
+    Metric("queries_total", "counter", "Queries answered over HTTP.",
+           lambda s: {by: s.site.answered[by] for by in ("watch", "snapshot", "scan")}, "source"),
+    Metric("subscribers", "gauge", "Open subscriptions, other workers' included.",
+           lambda s: s.site.subscribers.taken),
+    Metric("subscriber_replays_total", "counter", "Gaps closed by sending the current state again.",
+           lambda s: s.site.events.replays),
+    Metric("group_workers", "gauge", "Workers in the group.", lambda s: len(s.workers) or None),
+    Metric("group_shards", "gauge", "Shards that this worker owns.",
+           lambda s: next((len(w["shards"]) for w in s.workers if w["self"]), None)),
+)
+# fmt: on
+
+
+class _Declared(Collector):
+    def __init__(self, site: Site) -> None:
+        self._site = site
+
+    def collect(self) -> Iterator[Any]:
+        scrape = Scrape(self._site)
+        for metric in METRICS:
+            name, value = f"{PREFIX}_{metric.name}", metric.read(scrape)
+            if metric.type == "histogram":
+                bounds = [*(str(float(bound)) for bound in value.bounds), "+Inf"]
+                buckets = list(zip(bounds, accumulate(list(value.counts)), strict=True))
+                yield HistogramMetricFamily(name, metric.help, buckets, value.total)
+                continue
+            kind = CounterMetricFamily if metric.type == "counter" else GaugeMetricFamily
+            family = kind(name, metric.help, labels=[metric.label] if metric.label else [])
+            for label, number in value.items() if metric.label else [(None, value)]:
+                if number is not None:
+                    family.add_metric([label] if label else [], number)
+            if family.samples:
+                yield family
+
+
+def exposition(site: Site) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Declared(site))
+    ProcessCollector(PREFIX, registry=registry)
+    return generate_latest(registry)

@@ -1,0 +1,95 @@
+"""The page's files, and the two routes that only it uses. They are no part of the API."""
+
+from importlib.resources import files
+from pathlib import PurePath
+
+from fastapi import APIRouter, Request, Response
+from starlette.exceptions import HTTPException
+
+from consumers._http import spread
+from consumers._http.answers import PATIENCE_S, ask
+from consumers._http.peers import is_forwarded
+from consumers._http.responses import ExactJson
+from consumers._http.site import Here, Site
+from consumers._inputs.source import Json
+from consumers._service.queries import watch_labels
+from consumers._service.service import Service
+from stream._answer import table_of
+from stream._measures import measure_columns
+from stream._specs import Query
+from stream._table import Table
+from stream._time import END, START, format_time
+
+router = APIRouter(include_in_schema=False)
+
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+# Read once, so that no request ever names a file to open.
+_FILES = {
+    file.name: file.read_bytes()
+    for file in (files("consumers._http") / "static").iterdir()
+    if PurePath(file.name).suffix in _TYPES
+}
+
+
+@router.get("/")
+async def page() -> Response:
+    return await static("index.html")
+
+
+@router.get("/static/{name}")
+async def static(name: str) -> Response:
+    if name not in _FILES:
+        raise HTTPException(404)
+    return Response(_FILES[name], media_type=_TYPES[PurePath(name).suffix])
+
+
+@router.get("/page/spread")
+async def picture(site: Here, request: Request, watch: str, node: str | None = None) -> Response:
+    if relayed := await _from_owner(site, request, watch):
+        return relayed
+    return ExactJson(await site.calls.run(_picture, site.service, watch, node))
+
+
+@router.get("/page/front")
+async def front(site: Here, request: Request, watch: str, node: str) -> Response:
+    """A node's Pareto front: by the watch's own cost, or if it has none by hops."""
+    if relayed := await _from_owner(site, request, watch):
+        return relayed
+    costs, pairs = await site.calls.run(_pairs, site.service, watch)
+    if isinstance(pairs, Query):
+        pairs = table_of((await ask(site, pairs))[1])
+    return ExactJson({"costs": costs} | await site.calls.run(spread.front, pairs, node))
+
+
+async def _from_owner(site: Site, request: Request, watch: str) -> Response | None:
+    placement = site.service.placement
+    if watch in placement.specs and (owner := placement.owner(watch)) and not is_forwarded(request):
+        return await site.peers.relay(owner, request, PATIENCE_S, lambda: None)
+    return None
+
+
+def _picture(service: Service, name: str, node: str | None) -> Json:
+    watch, labels, now = watch_labels(service, name)
+    drawn = spread.Spread(watch, labels, now, service.feed.engine.nodes).picture(node)
+    return drawn | {"now": None if now is None else format_time(now, labels.paths.scale)}
+
+
+def _pairs(service: Service, name: str) -> tuple[tuple[str, ...], Table | Query]:
+    watch, labels, _ = watch_labels(service, name)
+    spec, paths, nodes = watch.spec, watch.paths, service.feed.engine.nodes
+    if paths.costs:
+        columns = measure_columns("pareto", labels, len(nodes))[1]
+        return tuple(map(str, paths.costs)), Table(columns, nodes, paths.scale)
+    since, until = (
+        None if bound in (START, END) else format_time(bound, paths.scale)
+        for bound in (paths.since, paths.until)
+    )
+    return ("hops",), Query(
+        kind="pareto", cost="hops", sources=spec.sources, since=since, until=until, stop=spec.stop,
+        hop_limit=spec.hop_limit, tick=spec.tick,
+    )  # fmt: skip

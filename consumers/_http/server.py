@@ -1,0 +1,119 @@
+"""Binding the address, and running uvicorn beside the ingest thread."""
+
+import asyncio
+import errno
+import ipaddress
+import logging
+import re
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+import uvicorn
+
+from consumers._config.run import RunConfig
+from consumers._http.app import make_app
+from consumers._http.guard import Guard
+from consumers._http.site import Site
+from consumers._service.service import Service
+from stream._errors import DataError, UsageError
+
+log = logging.getLogger(__name__)
+
+MAX_CONNECTIONS = 4096
+MAX_HEAD_BYTES = 128 << 10  # the request line and headers
+
+_FLUSH_S = 1.0  # for open responses to end, on the way out
+_ADDRESS = re.compile(r"(?:(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]{1,253})?):)?(\d{1,5})", re.ASCII)
+
+
+class PortInUseError(DataError):
+    pass
+
+
+@contextmanager
+def serve_http(service: Service) -> Iterator[None]:
+    """Serve until the block ends, which is after the service has run."""
+    with closing(_listen(service.config)) as listener:
+        host, port = listener.getsockname()[:2]
+        site = Site(service)
+        config = uvicorn.Config(
+            Guard(make_app(site), service.config, _split(service.config.http or "")[0]),
+            http="h11", ws="none", lifespan="off", interface="asgi3", log_config=None,
+            access_log=False, server_header=False, proxy_headers=False,
+            limit_concurrency=MAX_CONNECTIONS, h11_max_incomplete_event_size=MAX_HEAD_BYTES,
+            timeout_keep_alive=30, timeout_graceful_shutdown=2,
+        )  # fmt: skip
+        # It logs each malformed request and dropped connection. The guard logs our own failures.
+        logging.getLogger("uvicorn.error").setLevel(logging.CRITICAL)
+        server, ending = uvicorn.Server(config), asyncio.Event()
+        runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+        loop = runner.get_loop()
+
+        def work() -> None:
+            with runner:
+                runner.run(_serve(server, listener, site, ending))
+
+        service.journal.enabled = True
+        service.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        thread = threading.Thread(target=work, name="http", daemon=True)
+        thread.start()
+        log.info("serving %s", service.url)
+        try:
+            yield
+        finally:
+            # Nothing serves the inbox any more: calls must fail, and scans give up.
+            service.running = False
+            service.stop()
+            loop.call_soon_threadsafe(ending.set)
+            thread.join(5 * _FLUSH_S)
+
+
+async def _serve(
+    server: uvicorn.Server, listener: socket.socket, site: Site, ending: asyncio.Event
+) -> None:
+    serving = asyncio.create_task(server.serve([listener]))
+    async with site.running():
+        await ending.wait()
+        site.events.close()
+        server.should_exit = True
+        await asyncio.wait([serving], timeout=_FLUSH_S)
+        for connection in list(server.server_state.connections):
+            connection.transport.abort()
+        await serving
+
+
+def _split(address: str) -> tuple[str, int]:
+    match = _ADDRESS.fullmatch(address)
+    if not match or int(match[3]) > 65535:
+        raise UsageError(
+            f"--http is {address!r}; write PORT or HOST:PORT, such as 8470, 0.0.0.0:8470 or "
+            "[::1]:8470, with a port up to 65535"
+        )
+    return match[1] or match[2] or "127.0.0.1", int(match[3])
+
+
+def _listen(config: RunConfig) -> socket.socket:
+    host, port = _split(config.http or "")
+    if config.token is not None and not re.fullmatch(r"[!-~]+", config.token.strip()):
+        raise UsageError("the token must be printable ASCII with no spaces")
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise UsageError(f"--http: cannot find the host {host!r}") from None
+    family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    if not (ipaddress.ip_address(address[0]).is_loopback or config.token or config.no_auth):
+        raise UsageError(
+            f"--http {config.http} can be reached from other machines; set REACHWATCH_TOKEN, "
+            "or give --no-auth to let anyone there read and change the watches"
+        )
+    try:
+        return socket.create_server(address, family=family, backlog=1024)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise PortInUseError(
+                f"port {port} on {host} is in use; give --http another, or 0 for any free one"
+            ) from None
+        reason = (error.strerror or "").partition(" (")[0]
+        raise DataError(f"cannot listen on {config.http}: {reason}") from None
