@@ -39,7 +39,7 @@ _CONSUMER: Config = {
     "max_partition_fetch_bytes": 1 << 20,
     "retry_backoff_ms": 20,
 }
-_PRODUCER: Config = {"linger_ms": 2, "batch_size": 128 << 10}
+_PRODUCER: Config = {"linger_ms": 2}
 
 # It logs each retry as an error, and passwords at DEBUG. What matters is reported from here.
 if logging.getLogger("kafka").level == logging.NOTSET:

@@ -15,7 +15,7 @@ from stream._time import format_time
 
 MAX_COLUMN_EDGES = 10_000
 
-Message = tuple[bytes | None, bytes]
+Message = tuple[bytes, bytes]  # a key, or none if empty, and a value
 
 
 class Encoder:
@@ -55,7 +55,7 @@ class Encoder:
     def _halved_to_fit(self, edges: Edges, scale: int, max_bytes: int) -> Iterator[Message]:
         value = self._columns(edges, scale)
         if len(value) <= max_bytes or len(edges) == 1:
-            yield None, value
+            yield b"", value
         else:
             yield from self._halved_to_fit(edges[: len(edges) // 2], scale, max_bytes)
             yield from self._halved_to_fit(edges[len(edges) // 2 :], scale, max_bytes)

@@ -12,7 +12,6 @@ from kafka.protocol.consumer import OffsetSpec
 from consumers._config.settings import KafkaSettings
 from consumers._kafka.address import KafkaAddress
 from consumers._kafka.client import Topic, describe, existing_topics, explained, open_admin
-from stream._errors import Error
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +21,7 @@ MISSING_AFTER_S = 10.0
 
 _REQUEST_TIMEOUT_MS = 10_000
 _FIRST_LOOK_S = 15.0
+_FAILURES_TO_WARN = 2  # one can be a change of leader
 _CLOSE_TIMEOUT_S = 2.0
 
 
@@ -50,7 +50,7 @@ class Monitor:
         self.deleted: str | None = None  # a topic that has been gone for MISSING_AFTER_S
         self._missing_since_s: float | None = None
         self._to_commit: Mapping[TopicPartition, int] = {}
-        self._committed = self._to_commit
+        self._committed: Mapping[TopicPartition, int] = {}
         self._commit_failed = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="kafka-monitor", daemon=True)
@@ -92,23 +92,25 @@ class Monitor:
         return {partition: found[partition].offset for partition in wanted}
 
     def _run(self) -> None:
+        failures = 0
         while not self._closing.wait(INTERVAL_S):
             try:
                 self._look()
-            except (errors.KafkaError, Error) as error:
-                if self.connected:
+            except Exception as error:  # in an outage the library raises more than its own errors
+                failures += 1
+                if failures == _FAILURES_TO_WARN:
                     log.warning(
                         "lost Kafka at %s (%s); trying until it is back",
                         self._address.brokers,
                         error,
                     )
-                self.connected = False
+                    self.connected = False
                 self._missing_since_s = None
                 self._drop_admin()
             else:
                 if not self.connected:
                     log.info("Kafka at %s is back", self._address.brokers)
-                self.connected = True
+                self.connected, failures = True, 0
                 self._send_commit()
         self._send_commit()
         self._drop_admin()
@@ -139,7 +141,7 @@ class Monitor:
                     raise outcome
         except errors.RetriableError:
             self._drop_admin()  # which remembers a coordinator that may have moved
-        except errors.KafkaError as error:
+        except Exception as error:  # a commit must never end the surveys
             if not self._commit_failed:
                 log.warning(
                     "cannot commit offsets to the group %s (%s); only lag tools are affected",

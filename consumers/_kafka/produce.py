@@ -2,17 +2,15 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from decimal import Decimal
-
-from kafka import errors
-from kafka.admin import ConfigResource
 
 from consumers._config.settings import KafkaSettings
 from consumers._inputs.source import Batch, Source
 from consumers._kafka.address import KafkaAddress
-from consumers._kafka.client import ensure_topic, open_admin
+from consumers._kafka.client import ensure_topic
 from consumers._kafka.encode import Encoder
+from consumers._kafka.packing import Messages
 from consumers._kafka.writer import Writer
 from stream._nodes import Nodes
 from stream._time import format_time, guess_unit, unit_scale
@@ -23,6 +21,7 @@ MAX_MESSAGE_BYTES = 512 << 10
 
 _FRAMING_BYTES = 128  # of a record batch around its one message
 _READ_TIMEOUT_S = 0.2
+_STEP_EDGES = 20_000
 
 
 def produce(
@@ -49,7 +48,7 @@ def produce(
         )
     encoder, sent = Encoder(nodes), 0
     with closing(Writer(address, settings, existing)) as writer:
-        limit = min(_topic_limit(address, settings), writer.max_request_bytes) if columns else 0
+        limit = min(MAX_MESSAGE_BYTES, writer.max_batch_bytes - _FRAMING_BYTES)
         while (batch := source.read(_READ_TIMEOUT_S)) is not None:
             edges, reading = batch.decoded.edges, source.reading
             if len(edges) and reading:
@@ -57,23 +56,17 @@ def produce(
                     _warn_if_unit_is_lost(int(edges.time[0]), reading.unit)
                 edges = edges.both_ways() if reading.undirected else edges
                 scale = unit_scale(reading.unit)
-                if columns:
-                    writer.send(encoder.in_columns(edges, scale, limit - _FRAMING_BYTES))
-                else:
-                    writer.send(encoder.singly(edges, scale))
+                # In steps, so that no partition gets far ahead of the others.
+                for first in range(0, len(edges), _STEP_EDGES):
+                    step = edges[first : first + _STEP_EDGES]
+                    if columns:
+                        writer.send(Messages.of(encoder.in_columns(step, scale, limit)))
+                    else:
+                        writer.send(Messages.of(encoder.singly(step, scale)))
                 sent += len(edges)
             on_batch(batch)
         writer.sync()
     return sent
-
-
-def _topic_limit(address: KafkaAddress, settings: KafkaSettings) -> int:
-    """The size to keep messages under. Not every user may ask the broker for its limit."""
-    name, key = address.only_topic(), "max.message.bytes"
-    with suppress(errors.KafkaError, KeyError), open_admin(address, settings) as admin:
-        configs = admin.describe_configs([ConfigResource("TOPIC", name)], config_filter="all")
-        return min(MAX_MESSAGE_BYTES, int(configs["topic"][name][key]["value"]))
-    return MAX_MESSAGE_BYTES
 
 
 def _warn_if_unit_is_lost(time: int, unit: str) -> None:

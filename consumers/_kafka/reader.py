@@ -1,9 +1,11 @@
 """What a source asks of a consumer, answered through kafka-python's public `poll()`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from kafka import TopicPartition
+from kafka.errors import CorruptRecordError, KafkaError
 
 from consumers._kafka.values import Values
 
@@ -15,6 +17,17 @@ class Fetched(NamedTuple):
     end_offset: int  # the broker's last stable offset, or -1 if this reader cannot tell
 
 
+@contextmanager
+def damage_reported() -> Iterator[None]:
+    """kafka-python's decoder lets the errors of each codec through as they are."""
+    try:
+        yield
+    except KafkaError:
+        raise
+    except Exception as error:
+        raise CorruptRecordError(repr(error)) from error
+
+
 class PollReader:
     """Makes an object per message, so it is slow, but it relies on nothing private."""
 
@@ -23,7 +36,8 @@ class PollReader:
 
     def fetch(self, timeout_s: float, behind: Iterable[TopicPartition]) -> list[Fetched]:
         """What came within the timeout. Partitions that are `behind` can move with no message."""
-        polled = self._consumer.poll(timeout_s * 1000)
+        with damage_reported():
+            polled = self._consumer.poll(timeout_s * 1000)
         fetched = []
         for partition in {*polled, *behind}:
             records = polled.get(partition, ())

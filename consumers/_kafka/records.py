@@ -23,7 +23,7 @@ from kafka.record.default_records import DefaultRecordBatch
 
 from consumers._kafka.codecs import Decompressor, TooLarge
 from consumers._kafka.values import Values
-from stream._jit import Array, helper, kernel
+from stream._jit import Array, helper, kernel, wide
 
 # A fetch is expanded only this far, though always by one batch. The rest is fetched again.
 MAX_EXPANSION = 32
@@ -144,9 +144,9 @@ def _expanded(raw: bytes, batches: Array, decompressor: Decompressor) -> tuple[A
 @helper
 def _signed(data: Array, start: int, stop: int) -> int:
     """The big-endian integer in `data[start:stop]`. The caller checks the bounds."""
-    value = np.int64(np.int8(data[start]))
+    value = wide(np.int8(data[start]))
     for index in range(start + 1, stop):
-        value = value << 8 | np.int64(data[index])
+        value = value << 8 | wide(data[index])
     return value
 
 
@@ -195,7 +195,7 @@ def _varint(data: Array, cursor: int, stop: int) -> tuple[int, int]:
     """A zigzag varint of up to eight bytes and the cursor after it; else (0, _BAD)."""
     value = shift = 0
     while cursor < stop and shift < 56:
-        byte = np.int64(data[cursor])
+        byte = wide(data[cursor])
         cursor += 1
         value |= (byte & 0x7F) << shift
         if byte < 0x80:

@@ -1,4 +1,4 @@
-"""The tuned reader: all that touches kafka-python's private parts is in this module.
+"""The tuned reader: all that touches the private parts of kafka-python's consumer.
 
 The library still connects, fetches, follows leaders and tracks positions. Only the step that
 turns a partition's bytes into ConsumerRecords, `Fetcher.PartitionRecords._unpack_records`, is
@@ -19,7 +19,7 @@ from kafka.record import MemoryRecords
 from kafka.record.memory_records import MemoryRecordsBuilder
 
 from consumers._kafka.codecs import MAX_BATCH_BYTES, Decompressor, TooLarge
-from consumers._kafka.reader import Fetched, PollReader
+from consumers._kafka.reader import Fetched, PollReader, damage_reported
 from consumers._kafka.records import Aborted, unpack
 from consumers._kafka.values import Values
 from stream._errors import DataError
@@ -118,10 +118,21 @@ def _whole_fetches(partition_records: Any) -> Any:
     decompressor = Decompressor()
 
     class WholeFetches(partition_records):
+        next_fetch_offset: int
+
         def _unpack_records(self, tp: Any, records: Any, *deserializers: Any) -> Iterator[_Whole]:
-            if not records.has_next():
+            try:
+                if records.has_next():
+                    values = self._values(tp, records, deserializers)
+                    yield _Whole(self.fetch_offset, values, self.next_fetch_offset)
+            except Exception:
+                # The library forgets an error if the partition is paused; it must come again.
+                self.next_fetch_offset = self.fetch_offset
                 self.drain()
-                return
+                raise
+            self.drain()
+
+        def _values(self, tp: Any, records: Any, deserializers: Any) -> Values:
             raw = bytes(records._buffer)
             aborted = [Aborted(t.first_offset, t.producer_id) for t in self.aborted_transactions]
             try:
@@ -132,14 +143,13 @@ def _whole_fetches(partition_records: Any) -> Any:
                     f"{self.fetch_offset}, expands to more than {MAX_BATCH_BYTES >> 20} MiB, "
                     "which is the limit; have its producer send smaller batches"
                 ) from None
-            if unpacked:
-                values, self.next_fetch_offset, self.leader_epoch = unpacked
-                self.bytes_read, self.records_read = len(raw), len(values.offsets)
-            else:
+            if unpacked is None:
                 each = super()._unpack_records(tp, records, *deserializers)
-                values = Values.of([one for one in each if one.offset >= self.fetch_offset])
-            yield _Whole(self.fetch_offset, values, self.next_fetch_offset)
-            self.drain()
+                with damage_reported():
+                    return Values.of([one for one in each if one.offset >= self.fetch_offset])
+            values, self.next_fetch_offset, self.leader_epoch = unpacked
+            self.bytes_read, self.records_read = len(raw), len(values.offsets)
+            return values
 
     return WholeFetches
 

@@ -42,6 +42,7 @@ class KafkaSource:
     ) -> None:
         self._address = address
         self._exit_at_end = exit_at_end
+        self._ended = False
         self._skip_expired = skip_expired
         self._position = Position() if position is None else Position.load(position, address)
         self._decoder = MessageDecoder(options, nodes, position and position.get("decoder"))
@@ -74,12 +75,15 @@ class KafkaSource:
         return self._monitor.connected
 
     def read(self, timeout_s: float) -> Batch | None:
+        if self._ended:
+            return None
         self._follow_monitor()
         behind = self._behind()
-        if self._exit_at_end and not behind:
-            return None
-        decoded = self._decode(self._advance(self._fetch(timeout_s, behind)))
+        # With nothing left there is still one batch, as the position may have a new gap to tell.
+        fetched = self._fetch(timeout_s, behind) if behind or not self._exit_at_end else []
+        decoded = self._decode(self._advance(fetched))
         behind = self._behind()
+        self._ended = self._exit_at_end and not behind
         watermark, ahead = self._merge.settle(behind)
         finished = self._ends.keys() - behind if self._exit_at_end else set()
         self._pause(ahead | finished | self._refused.keys())

@@ -14,7 +14,7 @@ from consumers._kafka.source import KafkaSource
 from stream._nodes import Nodes
 
 PLAIN = KafkaSettings()
-PATIENCE_S = 90  # only so that a test that would hang fails
+PATIENCE_S = 60  # only so that a test that would hang fails
 
 
 def edge(time, src="a", dst="b") -> bytes:

@@ -8,6 +8,7 @@ import pytest
 from crc32c import crc32c
 from kafka import TopicPartition, codec
 from kafka.consumer.fetcher import Fetcher
+from kafka.errors import CorruptRecordError
 from kafka.protocol.consumer import IsolationLevel
 from kafka.record import MemoryRecords
 from kafka.record.default_records import DefaultRecordBatchBuilder
@@ -111,6 +112,16 @@ def random_log(rng):
     return batches, first + rng.choice([0, 0, 50, 99]), aborted
 
 
+def is_emptied_marker(batch):
+    return len(batch) == 61 and batch[22] & 0x20
+
+
+def test_a_marker_that_compaction_emptied_is_passed_over():
+    """Kafka writes these, and Java clients skip them; kafka-python's decoder fails on them."""
+    raw = batch_of(0, [], producer=7, control=True) + batch_of(1, values_at(b"after"))
+    assert compiled(raw) == ([(1, b"after")], 2)
+
+
 def test_by_eye():
     raw = b"".join(
         [
@@ -147,9 +158,12 @@ def test_damaged_logs_are_declined_or_read_as_the_library_reads_them():
         # With a right CRC, the damage gets past the check and reaches the walker.
         batches[victim] = sealed(bytes(damaged)) if rng.random() < 0.9 else bytes(damaged)
         raw = b"".join(batches)
-        ours = compiled(raw, offset, aborted)
+        try:
+            ours = compiled(raw, offset, aborted)
+        except codecs.TooLarge:  # a damaged snappy block can claim any size
+            ours = None
         outcomes.append(ours is None)
-        if ours is not None:
+        if ours is not None and not is_emptied_marker(batches[victim]):
             assert ours == library(raw, offset, aborted), seed
     assert 0.2 < sum(outcomes) / len(outcomes) < 0.8
 
@@ -159,8 +173,15 @@ def test_a_wrong_crc_is_an_error(size):
     raw = bytearray(batch_of(0, values_at(b"x" * size)))
     raw[-2] ^= 1
     part = part_of(seam._whole_fetches(Fetcher.PartitionRecords), bytes(raw), 0)
-    with pytest.raises(Exception, match="failed crc check"):
+    with pytest.raises(CorruptRecordError, match="failed crc check"):
         part.take()
+    assert not part and part.next_fetch_offset == 0  # so that it is fetched, and fails, again
+
+
+def test_a_payload_that_its_codec_refuses_is_an_error():
+    raw = sealed(batch_of(0, values_at(b"value"), codec_id=1)[:-9])
+    with pytest.raises(CorruptRecordError):
+        part_of(seam._whole_fetches(Fetcher.PartitionRecords), raw, 0).take()
 
 
 def test_the_library_reads_what_the_walker_declines():

@@ -12,7 +12,7 @@ def test_nothing_is_lost_or_repeated(kafka, broker, caplog):
     def write(sink, times):
         sink.write(lines_of([edge(time).decode() for time in times], map(str, times)))
 
-    sink = open_sink(kafka.create(3))
+    sink = open_sink(kafka.create(3), KafkaSettings(options={"batch_size": 8000}))
     write(sink, range(6000))
     sink.sync()
     live = kafka.source(None, KafkaSettings(options={"fetch_max_bytes": 1000}))

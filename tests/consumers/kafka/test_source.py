@@ -167,6 +167,14 @@ def test_expired_offsets_at_start(kafka):
     assert (times_of(batches), batches[-1].position["kafka"]["gaps"]) == ([4], [])
 
 
+def test_a_gap_is_told_even_if_no_message_is_left(kafka):
+    position = to_end(kafka.create().source(exit_at_end=True))[-1].position
+    kafka.send([0, 1])
+    kafka.admin.delete_records({kafka.partition(): 2})
+    [batch] = to_end(kafka.source(position, exit_at_end=True, skip_expired=True))
+    assert batch.position["kafka"]["gaps"] == [f"offsets 0 to 1 of {kafka.name}:0 expired unread"]
+
+
 def test_offsets_that_expire_during_a_run(kafka, either_reader):
     kafka.create().send([0])
     position = to_end(kafka.source(exit_at_end=True))[-1].position
