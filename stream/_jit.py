@@ -20,7 +20,11 @@ def kernel(function: F) -> F:
 
     Without numba's runtime, handing arrays to a helper costs no reference counting.
     """
-    return cast(F, njit(cache=True, nogil=True, _nrt=False, error_model="numpy")(function))
+    options = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+    try:
+        return cast(F, njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install nor the user's cache directory can be written
+        return cast(F, njit(**options)(function))
 
 
 def helper(function: F) -> F:
