@@ -32,8 +32,8 @@ _HOUR_S = 3600
 _NARRATED = 8  # nodes named one by one
 _WATCHES: tuple[dict[str, Any], ...] = (
     {"name": LAPTOP, "tripwires": ["db-*"]},
-    {"name": "last-10-minutes", "from": LAPTOP, "window": "10m"},
-    {"name": "helpdesk-quarantined", "from": LAPTOP, "stop": "helpdesk", "tripwires": ["db-*"]},
+    {"name": f"{LAPTOP}, last 10 min", "from": LAPTOP, "window": "10m"},
+    {"name": f"{LAPTOP}, no helpdesk", "from": LAPTOP, "stop": "helpdesk", "tripwires": ["db-*"]},
 )
 
 say = partial(print, flush=True)

@@ -11,6 +11,7 @@ which makes every position unknown.
 
 import asyncio
 import secrets
+import time
 from collections import deque
 from collections.abc import AsyncGenerator
 from contextlib import suppress
@@ -18,7 +19,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumers._http.figures import running_watches
 from consumers._http.lanes import Lane
 from consumers._service.journal import Entry
 from consumers._service.queries import current_updates
@@ -152,11 +152,17 @@ class Events:
 
     async def _replay(self, wanted: Filter, with_expired: bool) -> AsyncGenerator[bytes, None]:
         yield b""
-        names = deque(wanted.watches or running_watches(self._service))
-        while names:
-            call = asyncio.ensure_future(
-                self._calls.run(current_updates, self._service, names, with_expired)
-            )
+        service, names = self._service, deque(wanted.watches) or None
+        due = time.monotonic() + HEARTBEAT_S
+
+        def some() -> list[Table]:
+            nonlocal names
+            if names is None:  # asked between two steps, when no shard is half loaded
+                names = service.call(lambda: deque(service.feed.engine.watches))
+            return current_updates(service, names, with_expired)
+
+        while names is None or names:
+            call = asyncio.ensure_future(self._calls.run(some))
             try:
                 while not (await asyncio.wait([call], timeout=HEARTBEAT_S))[0]:
                     yield b""
@@ -164,15 +170,16 @@ class Events:
             except UnavailableError:
                 if self.closing:
                     raise
+                yield b""
                 await asyncio.sleep(POLL_S)
                 continue
             finally:
                 call.cancel()
-            yield b""
-            for table in tables:
-                for piece in table.pieces(CHUNK_UPDATES):
-                    if text := await self._text.run(_replayed, piece, wanted):
-                        yield text
+            for piece in (piece for table in tables for piece in table.pieces(CHUNK_UPDATES)):
+                text = await self._text.run(_replayed, piece, wanted)
+                if text or time.monotonic() >= due:
+                    yield text
+                    due = time.monotonic() + HEARTBEAT_S
 
     async def _after(self, wanted: Filter, run: str, cursor: int) -> tuple[bytes, int | None]:
         """The next events, and the cursor after them; None if the journal has moved on."""

@@ -9,8 +9,9 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from consumers._config.run import RunConfig
+from consumers._http.figures import own_url
 from consumers._http.responses import refusal
+from consumers._service.service import Service
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +28,8 @@ _HEADERS = [
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, config: RunConfig, bound: str) -> None:
+    def __init__(self, app: ASGIApp, service: Service, bound: str) -> None:
+        self._service, config = service, service.config
         self._app, self._token = app, (config.token or "").strip().encode()
         self._given = {_hostname(name) for name in config.allow_host} - {""}
         own = {"localhost", _hostname(bound), _hostname(config.advertise or "")} - {""}
@@ -72,7 +74,9 @@ class Guard:
         try:
             ipaddress.ip_address(name)
         except ValueError:
-            return name in self._names or "*" in self._names
+            if name in self._names or "*" in self._names:
+                return True
+            return bool(name) and name == _hostname(own_url(self._service) or "")
         return True
 
     def _is_foreign(self, headers: Headers) -> bool:

@@ -39,7 +39,7 @@ def serve_http(service: Service) -> Iterator[None]:
         host, port = listener.getsockname()[:2]
         site = Site(service)
         config = uvicorn.Config(
-            Guard(make_app(site), service.config, _split(service.config.http or "")[0]),
+            Guard(make_app(site), service, _split(service.config.http or "")[0]),
             http="h11", ws="none", lifespan="off", interface="asgi3", log_config=None,
             access_log=False, server_header=False, proxy_headers=False,
             limit_concurrency=MAX_CONNECTIONS, h11_max_incomplete_event_size=MAX_HEAD_BYTES,

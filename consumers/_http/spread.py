@@ -53,6 +53,7 @@ class Spread:
         records, parents = self._records, np.ascontiguousarray(self._records["parent"])
         below = np.zeros(len(records), np.int64)
         below[self._shown] = 1
+        itself = below.copy()
         _sum_subtrees(parents, below)
         heaviest = np.argsort(-below, kind="stable")[:MAX_DRAWN]
         drawn = set(heaviest[below[heaviest] > 0].tolist())
@@ -64,13 +65,17 @@ class Spread:
                     break
                 drawn.add(end)
                 end = int(parents[end])
+        undrawn = {index: int(below[index] - itself[index]) for index in drawn}
+        for index in drawn:
+            if parents[index] in drawn:
+                undrawn[parents[index]] -= int(below[index])
         return [
             {
                 "id": index,
                 "parent": int(parents[index]) if parents[index] in drawn else None,
                 "node": self._nodes.name(int(records["node"][index])),
                 "arrival": self._time(records["arrival"][index]) if via >= 0 else None,
-                "below": int(below[index]),
+                "undrawn": undrawn[index],
                 "tripped": int(records["node"][index]) in wired,
             }
             for index in sorted(drawn)

@@ -1,0 +1,61 @@
+// The forms. Each shows its own refusals.
+
+import { get, request, setToken } from "./api.js";
+import { steps } from "./detail.js";
+import { $, html, id } from "./dom.js";
+import { Clock } from "./time.js";
+
+const LISTS = ["tripwires", "stop"];
+
+export function wireForms({ added, choose, refresh }) {
+  onSubmit($("#login"), ({ token }) => {
+    setToken(token);
+    refresh();
+  });
+  onSubmit($("#find"), ({ node }) => choose(node));
+
+  onSubmit($("#add"), async (fields) => {
+    for (const name of LISTS.filter((list) => list in fields)) {
+      fields[name] = fields[name].split(",").map((item) => item.trim()).filter(Boolean);
+    }
+    if (fields.hop_limit) fields.hop_limit = Number(fields.hop_limit);
+    const watch = await request("POST", "v1/watches", fields);
+    $("#add").reset();
+    added(watch.name);
+  });
+
+  onSubmit($("#waypoint"), async (fields, output) => {
+    const answer = await get("v1/query/waypoint", { ...fields, paths: true });
+    const [clock, [{ exists, path }]] = [new Clock(answer), answer.rows];
+    output.replaceChildren(
+      html("b", {}, exists ? "Yes" : "No"),
+      `, ${exists ? "a" : "no"} walk from `, id(fields.from), " to ", id(fields.to), " goes through ", id(fields.via),
+      html("p", { class: "muted" }, `as of ${clock.show(answer.as_of)}`),
+      ...answer.notes.map((note) => html("p", { class: "muted" }, note)),
+      exists ? steps(path.slice(0, 200), clock) : "");
+  });
+}
+
+// Fill a field that the user has not typed in.
+export function suggest(input, value) {
+  if (input.value === (input.dataset.suggested ?? "") && input !== document.activeElement) {
+    input.value = input.dataset.suggested = value ?? "";
+  }
+}
+
+function onSubmit(form, act) {
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const [button, output] = [form.querySelector("button"), form.querySelector("output")];
+    const fields = Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
+    output?.replaceChildren();
+    button.disabled = true;
+    try {
+      await act(fields, output);
+    } catch (error) {
+      output?.replaceChildren(html("span", { class: "error" }, error.message));
+    } finally {
+      button.disabled = false;
+    }
+  });
+}
