@@ -23,6 +23,14 @@ ZEEK = Format(
     marks=("ts", "id.orig_h", "id.resp_h"),
     unset="-",
 )
+SURICATA = Format(
+    "suricata",
+    {"src": "src_ip", "dst": "dest_ip", "time": "flow.start", "end": "flow.end"},
+    marks=("event_type", "flow_id"),
+    keep=("event_type=flow",),
+)
+# These mark an EVE record that has no flow_id.
+EVE_TYPES = ("flow", "stats", "engine", "alert", "anomaly", "dns", "http", "tls", "fileinfo")
 AWS_VPC = Format(
     "aws-vpc",
     {"src": "srcaddr", "dst": "dstaddr", "time": "start", "end": "end"},
@@ -53,12 +61,7 @@ KONECT = Format(
 )
 DECLARED = (
     ZEEK,
-    Format(
-        "suricata",
-        {"src": "src_ip", "dst": "dest_ip", "time": "flow.start", "end": "flow.end"},
-        marks=("timestamp", "event_type", "flow_id"),
-        keep=("event_type=flow",),
-    ),
+    SURICATA,
     Format(
         "goflow2",
         {

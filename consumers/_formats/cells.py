@@ -13,6 +13,7 @@ TEXT = 1  # also whole JSON numbers, which are their own text
 FRACTION = 2  # any other JSON number
 WORD = 3  # true or false
 PACKED = 4  # a msgpack number, from its type byte on
+ESCAPED = 5  # a JSON string with backslashes, until `unescape` makes it TEXT
 
 MAX_CELL_BYTES = 2**20
 

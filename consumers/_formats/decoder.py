@@ -10,7 +10,7 @@ from consumers._config.settings import ReadOptions
 from consumers._formats import MAX_RECORD_BYTES, BadRecord, maps, tables
 from consumers._formats.cells import Records, Rows
 from consumers._formats.convert import convert
-from consumers._formats.json_scan import scan_json
+from consumers._formats.json_scan import scan_json, unescape
 from consumers._formats.keys import keys_of
 from consumers._formats.layout import Layout
 from consumers._formats.msgpack_scan import scan_msgpack
@@ -155,6 +155,10 @@ class Decoder:
             # A value takes at least a byte, and an integer at most four times its bytes in digits.
             size = int(own.ends[done] - own.starts[done])
             self._make_room(min(count + size + 1, 2 * len(rows.record)), spare + 4 * size + 32)
+        if spare and scan is scan_json:
+            self._make_room(0, spare)
+            rows = self._rows
+            unescape(own.data, rows, count)
         if spare:
             records = records._replace(data=np.concatenate([own.data, rows.spare[:spare]]))
         columns, edges, skipped = convert(records, rows, count, self._plan)

@@ -12,6 +12,7 @@ from consumers._formats import MAX_RECORD_BYTES, BadRecord, maps, tables
 from consumers._formats.decoder import Decoder, Spans, too_large
 from consumers._formats.layout import Layout
 from consumers._formats.notation import provisional, settle
+from consumers._formats.options import conditions_of, fields_of
 from consumers._formats.rows import Ambiguous, RowReader
 from consumers._inputs.source import Decoded, Record, Reject
 from stream._nodes import Nodes
@@ -74,9 +75,9 @@ def warn_of_unseen_fields(layout: Layout, sample: Spans, options: ReadOptions) -
     if layout.table or not (options.where or options.fields):
         return
     rows = list(islice(Decoder(layout, options, Nodes()).rows(sample), SAMPLE_RECORDS))
+    named = {*fields_of(options).values(), *(rule.field for rule in conditions_of(options))}
     for slot, name in enumerate(layout.slots()):
-        flags = f"{options.where} {options.fields}"
-        if rows and name in flags and all(row[slot] is None for row in rows):
+        if rows and name in named and all(row[slot] is None for row in rows):
             log.warning("none of the first %d records has a field %r", len(rows), name)
 
 

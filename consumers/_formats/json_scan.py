@@ -2,8 +2,11 @@
 
 # ruff: noqa: SIM109 (numba compiles `in` on a tuple to a loop)
 
+import numpy as np
+
 from consumers._formats import MAX_DEPTH
 from consumers._formats.cells import (
+    ESCAPED,
     FRACTION,
     HAND_OVER,
     HIGHS,
@@ -18,6 +21,7 @@ from consumers._formats.cells import (
     equal,
     past_character,
     peek,
+    span_of,
 )
 from consumers._formats.keys import ARRAY, NO_NODE, Keys, find_key
 from stream._jit import Array, helper, kernel, load_word, lowest_bit
@@ -27,6 +31,9 @@ QUOTE, BACKSLASH, COMMA, COLON, OPEN_MAP, CLOSE_MAP, OPEN_ARRAY, CLOSE_ARRAY = b
 _ZERO, _NINE, _MINUS = b"09-"
 _TRUE, _FALSE, _NULL = (int.from_bytes(word, "little") for word in (b"true", b"false", b"null"))
 _MAX_NUMBER_BYTES = 64
+_LEADS = np.array([0, 0xC0, 0xE0])  # of UTF-8, by the number of bytes that follow
+_UNESCAPED = np.zeros(256, np.int64)
+_UNESCAPED[list(b'"/\\bfnrt')] = list(b'"/\\\b\f\n\r\t')
 
 
 @kernel
@@ -35,7 +42,8 @@ def scan_json(
 ) -> tuple[int, int, int]:
     """Fill `rows` from record `first` on: a row for a map, or for each map of an array.
 
-    Returns the record that needs more room (or their count), and the rows and spare bytes used.
+    Returns the record that needs more room (or their count), the rows used, and the spare bytes
+    that `unescape` needs.
     Invariant: a record that is not handed over is valid JSON. Linear in the bytes.
     """
     data = records.data
@@ -51,6 +59,10 @@ def scan_json(
             at = _scan_map(data, at, end, keys, rows.cells, row)
             if at < 0:
                 break
+            for slot in range(rows.cells.shape[1]):
+                if rows.cells[row, slot] & 7 == ESCAPED:
+                    start, stop = span_of(rows.cells[row, slot])
+                    spare += stop - start
             rows.record[row] = record
             row += 1
             at = _skip_space(data, at, end)
@@ -65,6 +77,35 @@ def scan_json(
             records.handed_over[record] = True
             row = first_row
     return len(records.starts), row, spare
+
+
+@kernel
+def unescape(data: Array, rows: Rows, count: int) -> None:
+    """Write the text of each ESCAPED cell to the spare bytes, and point the cell at it.
+
+    The escapes are valid and hold no surrogate, and the text is never longer. Linear.
+    """
+    used = 0
+    for row in range(count):
+        for slot in range(rows.cells.shape[1]):
+            if rows.cells[row, slot] & 7 != ESCAPED:
+                continue
+            at, end = span_of(rows.cells[row, slot])
+            first = used
+            while at < end:
+                code, more = byte_at(data, at), 0
+                if code == BACKSLASH and byte_at(data, at + 1) == ord("u"):
+                    code = 0
+                    for index in range(at + 2, at + 6):
+                        code = 16 * code + (byte_at(data, index) & 15) + 9 * (data[index] > _NINE)
+                    more, at = 0 if code < 0x80 else 1 if code < 0x800 else 2, at + 5
+                elif code == BACKSLASH:
+                    code, at = _UNESCAPED[byte_at(data, at + 1)], at + 1
+                rows.spare[used] = _LEADS[more] | code >> (6 * more)
+                for index in range(1, more + 1):
+                    rows.spare[used + index] = 0x80 | (code >> (6 * (more - index))) & 0x3F
+                at, used = at + 1, used + more + 1
+            rows.cells[row, slot] = cell_of(TEXT, len(data) + first, len(data) + used)
 
 
 @helper
@@ -132,14 +173,13 @@ def _scan_map(data: Array, at: int, end: int, keys: Keys, cells: Array, row: int
 
 @helper
 def _scan_scalar(data: Array, at: int, end: int, byte: int) -> tuple[int, int]:
-    """The end of the value at `at`, and its cell: negative if its bytes are not its text."""
+    """The end of the value at `at`, and its cell: negative if no cell can hold it."""
     if byte == QUOTE:
         stop, escaped = _scan_string(data, at + 1, end)
         if stop < 0:
             return HAND_OVER, 0
-        return stop + 1, -1 if escaped or stop - at > MAX_CELL_BYTES else cell_of(
-            TEXT, at + 1, stop
-        )
+        cell = cell_of(ESCAPED if escaped else TEXT, at + 1, stop)
+        return stop + 1, cell if stop - at <= MAX_CELL_BYTES else -1
     if byte > _NINE:
         stop = at + (5 if byte == ord("f") else 4)
         word = 0
@@ -194,8 +234,7 @@ def _scan_string(data: Array, at: int, end: int) -> tuple[int, bool]:
 def _past_escape(data: Array, at: int, end: int) -> int:
     byte = peek(data, at, end)
     if byte != ord("u"):
-        known = byte in (34, 47, 92, 98, 102, 110, 114, 116)  # " / \ b f n r t
-        return at + 1 if known else HAND_OVER
+        return at + 1 if _UNESCAPED[byte & 255] else HAND_OVER
     for index in range(at + 1, at + 5):
         digit = peek(data, index, end)
         if not (_ZERO <= digit <= _NINE or ord("a") <= digit | 32 <= ord("f")):

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from consumers._config.settings import ReadOptions
 from consumers._formats import MAX_DEPTH, BadRecord
-from consumers._formats.catalog import DECLARED
+from consumers._formats.catalog import EVE_TYPES, SURICATA
 from consumers._formats.layout import Layout, recognise, resolve
 from consumers._formats.options import format_of
 from stream._errors import UsageError
@@ -31,8 +31,6 @@ _JSON = msgspec.json.Decoder(float_hook=Decimal)
 _ENCODER = msgspec.json.Encoder(enc_hook=repr, decimal_format="number")
 _WRAPPERS = ("edges", "links", "records", "events", "data", "rows")
 _COMMENTS = (b"#", b"//", b"```")
-_SURICATA = next(known for known in DECLARED if known.name == "suricata")
-_EVE_WITHOUT_FLOW = ("stats", "engine")
 
 Item = tuple[list[Any] | BadRecord, Any]  # a row's values or its fault, and what it was read from
 
@@ -58,10 +56,10 @@ def load(raw: bytes) -> Any:
         too_deep = len(raw) > MAX_DEPTH and _too_deep(value)
     except (RecursionError, msgpack.StackError):
         too_deep = True
-    except UnicodeDecodeError:
-        detail = "the record is not UTF-8; pass --encoding, such as cp1252"
-        raise BadRecord("encoding", detail) from None
     except (ValueError, TypeError, ArithmeticError, msgspec.DecodeError) as error:
+        if "utf-8" in str(error).lower():
+            detail = "the record is not valid UTF-8; name its encoding, as in --encoding cp1252"
+            raise BadRecord("encoding", detail) from None
         syntax = "msgpack" if is_msgpack(raw) else "JSON"
         cause = str(error).removeprefix("JSON is malformed: ") or "a byte is out of place"
         raise BadRecord("malformed", f"the record is not valid {syntax}: {cause}") from None
@@ -148,9 +146,10 @@ def _layout(
     record: dict[Any, Any], names: tuple[str, ...], options: ReadOptions, syntax: str
 ) -> Layout:
     known = recognise(names, options)
-    is_eve = record.get("event_type") in _EVE_WITHOUT_FLOW and "timestamp" in names
+    kind = record.get("event_type")
+    is_eve = kind in EVE_TYPES and "timestamp" in names and ("src_ip" in names or kind in record)
     if is_eve and not known and not format_of(options):
-        known = _SURICATA
+        known = SURICATA
     refusal = None
     try:
         layout = resolve(names, options, syntax, known, closed=False)

@@ -6,6 +6,8 @@ from datetime import UTC, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import msgspec
+
 from consumers._config.settings import ReadOptions
 from consumers._formats.catalog import FORMATS, SYNONYMS
 from stream._errors import UsageError, unknown
@@ -29,6 +31,10 @@ class Condition(NamedTuple):
 
 def check(options: ReadOptions) -> None:
     """Raise UsageError for any option that is wrong whatever the feed holds."""
+    try:
+        msgspec.json.encode(options)
+    except UnicodeEncodeError as error:
+        raise UsageError(f"the option value {error.object!r} is not valid UTF-8") from None
     format_of(options)
     fields_of(options)
     conditions_of(options)

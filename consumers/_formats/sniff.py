@@ -12,7 +12,7 @@ from consumers._formats import BadRecord
 from consumers._formats.catalog import ASTERISK, AWS_VPC, KONECT, ZEEK, Format
 from consumers._formats.layout import REQUIRED, Layout, Table, recognise, resolve
 from consumers._formats.options import fields_of, format_of
-from consumers._formats.tables import is_prose, split
+from consumers._formats.tables import is_prose, printable, split
 from consumers._formats.values import CLOCK_ONLY, Doubt, parse_date, parse_number, tidy
 from stream._errors import UsageError
 
@@ -66,7 +66,7 @@ def _zeek(lines: list[str], options: ReadOptions) -> tuple[Layout, int] | None:
         if declared := re.match(r"#separator \\x([0-7][0-9a-fA-F])", line):
             separator = chr(int(declared[1], 16))
         elif line.startswith(f"#unset_field{separator}"):
-            unset = line.split(separator)[1].strip()
+            unset = printable(line.split(separator)[1].strip())
         elif line.startswith(f"#fields{separator}"):
             names = _unique(split(line, separator, quotes=False)[1:])
             layout = resolve(names, options, "csv", recognise(names, options), closed=True)
@@ -85,7 +85,7 @@ def _konect(lines: list[str], options: ReadOptions) -> tuple[Layout, int] | None
             "Prefix the ids of one column, then pass --format text --undirected "
             "--fields src=1,dst=2,time=4"
         )
-    rows = [split(line, " ", False) for line in lines[:20] if line.strip() and line[0] != "%"]
+    rows = [split(line, " ", False) for line in lines[:20] if is_prose(line)]
     if not rows:
         return None
     if max(map(len, rows)) < 4 and "time" not in fields_of(options):
@@ -237,6 +237,7 @@ def _width(cells: list[str]) -> int:
 
 def _unique(cells: list[str]) -> tuple[str, ...]:
     """Column names. One that is empty or repeated is told apart by its number."""
+    cells = list(map(printable, cells))
     counts = Counter(cells)
     return tuple(
         name if name and counts[name] == 1 else f"{name} ({number})" if name else str(number)

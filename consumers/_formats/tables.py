@@ -22,6 +22,11 @@ def text_of(raw: bytes) -> str:
     return raw.decode(errors="surrogateescape").removeprefix("\ufeff")
 
 
+def printable(text: str) -> str:
+    """A name that may hold such bytes, in a form that can be logged and saved."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
 def is_prose(line: str) -> bool:
     """Whether a line is neither blank nor a comment."""
     return bool(line.strip(BLANKS + ",;|")) and not line.lstrip(BLANKS).startswith(COMMENTS)

@@ -128,7 +128,7 @@ def _year_month_day(match: re.Match[str], order: str | None) -> tuple[int, int, 
         year, month, day = last, first, middle
     elif len(first) > 2:
         year, month, day = first, middle, last
-    elif not middle.isdigit() or first == middle:
+    elif not middle.isdigit():
         year, month, day = last, middle, first
     elif order := order or _shown_order(match):
         year, month, day = (last, middle, first) if order == "dmy" else (last, first, middle)

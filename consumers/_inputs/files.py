@@ -2,7 +2,6 @@
 
 import logging
 import os
-import stat
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -18,6 +17,7 @@ from consumers._formats.options import check, format_of
 from consumers._formats.pinned import from_json, pin, to_json
 from consumers._formats.rows import Notation
 from consumers._inputs.bytestream import STDIN, Raw
+from consumers._inputs.entry import File
 from consumers._inputs.parquet import PARQUET, ParquetReader, is_parquet
 from consumers._inputs.reader import Progress, Reader
 from consumers._inputs.source import Batch, Decoded, Json, Reading
@@ -43,21 +43,6 @@ class _Position(msgspec.Struct):
     feed: _Feed | None = None
 
 
-class _File:
-    def __init__(self, path: str) -> None:
-        self.path = path
-        self.name = "standard input" if path == STDIN else path
-        self.size = _size_of(path)  # None for a pipe
-        self.progress = Progress(STDIN if self.size is None else os.path.abspath(path))
-        self.reader: Reader | ParquetReader | None = None
-
-    @property
-    def unread_bytes(self) -> int:
-        if self.size is None or not self.reader:
-            return self.size or 0
-        return max(0, os.fstat(self.reader.raw.fd).st_size - self.reader.bytes_read)
-
-
 class FileSource:
     """Reads files one after another; files that are followed, and pipes, take turns."""
 
@@ -76,7 +61,7 @@ class FileSource:
         self._options = options
         self._nodes = nodes
         self._follow = follow
-        self._files = [_File(os.fspath(path)) for path in paths]
+        self._files = [File(os.fspath(path)) for path in paths]
         self._unfinished = deque(self._files)
         self._feed: _Feed | None = None
         self._said_caught_up = False
@@ -106,8 +91,7 @@ class FileSource:
 
     def close(self) -> None:
         while self._unfinished:
-            if reader := self._unfinished.pop().reader:
-                reader.close()
+            self._unfinished.pop().finish()
 
     def _next_batch(self) -> Batch | None:
         for _ in range(len(self._unfinished)):
@@ -122,20 +106,22 @@ class FileSource:
                 if self._restart(file):
                     log.info("%s was rotated; reading the new file", file.name)
             elif reader.ended:
-                reader.close()
-                self._unfinished.popleft()
+                self._unfinished.popleft().finish()
             elif reader.drained or self._follow:
                 self._unfinished.rotate(-1)
             if decoded is not None:
-                return self._batch(decoded, caught_up=all(map(_is_drained, self._unfinished)))
-        return None if all(map(_is_drained, self._unfinished)) else self._batch(Decoded(), False)
+                return self._batch(decoded, caught_up=all(map(File.is_drained, self._unfinished)))
+        return (
+            None if all(map(File.is_drained, self._unfinished)) else self._batch(Decoded(), False)
+        )
 
     def _batch(self, decoded: Decoded, caught_up: bool) -> Batch:
         self._said_caught_up = caught_up
         feed = self._feed if self.reading else None
-        position = _Position([file.progress for file in self._files], self._options, feed)
+        position = to_json(_Position([], self._options, feed))
+        position["files"] = [file.saved() for file in self._files]
         lag = sum(file.unread_bytes for file in self._unfinished)
-        return Batch(decoded, to_json(position), caught_up, lag=lag)
+        return Batch(decoded, position, caught_up, lag=lag)
 
     def _wait(self, timeout_s: float) -> None:
         readers = [file.reader for file in self._unfinished]
@@ -144,7 +130,7 @@ class FileSource:
         elif readers:
             time.sleep(min(timeout_s, _POLL_S))
 
-    def _open(self, file: _File, path: str) -> Reader | ParquetReader:
+    def _open(self, file: File, path: str) -> Reader | ParquetReader:
         raw = Raw(path, file.name)
         shared = (raw, file.progress, self._options, self._nodes, self._accept)
         try:
@@ -159,7 +145,7 @@ class FileSource:
             raise
         return file.reader
 
-    def _keep_up(self, file: _File, reader: Reader) -> Reader | ParquetReader:
+    def _keep_up(self, file: File, reader: Reader) -> Reader | ParquetReader:
         """Notice that a followed file was truncated or rotated."""
         if reader.raw.was_truncated():
             log.warning("%s was truncated; reading it from its start", file.name)
@@ -171,7 +157,7 @@ class FileSource:
                 reader.stream.follow = False
         return reader
 
-    def _restart(self, file: _File) -> Reader | ParquetReader | None:
+    def _restart(self, file: File) -> Reader | ParquetReader | None:
         """Read whatever is now at the file's path. With no header, it reads as the old one did."""
         if not os.path.exists(file.path):
             return None
@@ -234,14 +220,14 @@ class FileSource:
                 file.progress = progress
                 self._resume_file(file)
 
-    def _resume_file(self, file: _File) -> None:
+    def _resume_file(self, file: File) -> None:
         progress, status = file.progress, os.stat(file.path)
         if not self._follow and progress.finished == (status.st_size, status.st_mtime_ns):
             self._unfinished.remove(file)
             return
         if not progress.offset:
             return
-        for path in [file.path, *(_renamed(progress) if self._follow else [])]:
+        for path in [file.path, *(file.renamed() if self._follow else [])]:
             reader = self._open(file, path)
             if (progress.framing == PARQUET) == isinstance(
                 reader, ParquetReader
@@ -262,31 +248,6 @@ class FileSource:
             progress.line,
         )
         self._restart(file)
-
-
-def _size_of(path: str) -> int | None:
-    if path == STDIN:
-        return None
-    try:
-        status = os.stat(path)
-    except (OSError, ValueError) as error:
-        raise UsageError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if stat.S_ISDIR(status.st_mode):
-        raise UsageError(f"{path} is a directory; name the files in it")
-    return status.st_size if stat.S_ISREG(status.st_mode) else None
-
-
-def _is_drained(file: _File) -> bool:
-    if not file.reader or not file.reader.drained:
-        return False
-    return not file.unread_bytes
-
-
-def _renamed(progress: Progress) -> list[str]:
-    """Where a rotation may have moved a file, within its directory."""
-    with suppress(OSError), os.scandir(os.path.dirname(progress.path)) as entries:
-        return [e.path for e in entries if e.inode() == progress.inode and e.is_file()]
-    return []
 
 
 def _topics(position: Json) -> str:

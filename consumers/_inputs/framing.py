@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consumers._formats.catalog import MAP_FORMATS, TABLE_FORMATS
-from consumers._formats.cells import byte_at, equal
+from consumers._formats.cells import byte_at
 from consumers._formats.json_scan import (
     BACKSLASH,
     CLOSE_ARRAY,
@@ -24,7 +24,7 @@ from consumers._formats.maps import MSGPACK_START
 from consumers._formats.msgpack_scan import CUT_SHORT, LIST, MAP, read_head
 from consumers._formats.tables import quoted_lines
 from stream._errors import DataError
-from stream._jit import Array, kernel, load_word, lowest_bit
+from stream._jit import Array, kernel
 
 TEXT, JSON_LINES, DOCUMENT, MSGPACK = "text", "json-lines", "json-document", "msgpack"
 
@@ -82,8 +82,7 @@ def framing_of(buffer: bytearray, wanted: str | None, name: str, *, final: bool)
 def frame_lines(buffer: bytearray, stop: int, table: Table | None, *, final: bool) -> Frames:
     """The lines in `buffer[:stop]`. Those that a quoted cell spans are one record."""
     data = np.frombuffer(buffer, np.uint8, stop)
-    ends = np.empty(stop, np.int64)
-    ends = ends[: _find_newlines(data, ends)].copy()
+    ends = np.flatnonzero(data == _NEWLINE)
     count, used = len(ends), int(ends[-1]) + 1 if len(ends) else 0
     if final and used < stop:
         ends, used = np.append(ends, stop), stop
@@ -119,23 +118,6 @@ def frame_values(buffer: bytearray, framing: str, *, final: bool) -> Frames:
         found, used = found + 1, len(data)
     count = found if framing == MSGPACK else buffer.count(b"\n", 0, used)
     return Frames(starts[:found].copy(), ends[:found].copy(), used, count)
-
-
-@kernel
-def _find_newlines(data: Array, found: Array) -> int:
-    """How many there are; their offsets go in `found`. Linear."""
-    count = at = 0
-    while at < len(data):
-        if at + 8 <= len(data):
-            first = lowest_bit(equal(load_word(data, at), _NEWLINE)) >> 3
-            at += first
-            if first == 8:
-                continue
-        if byte_at(data, at) == _NEWLINE:
-            found[count] = at
-            count += 1
-        at += 1
-    return count
 
 
 @kernel

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import time
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -38,6 +39,7 @@ log = logging.getLogger(__name__)
 
 CHUNK_BYTES = 2 * 2**20
 
+_PIPE_BATCH_S = 0.02  # a writer that never pauses does not hold edges back for longer
 _MARK_BYTES = 1024
 _SNIFF_BYTES = 2**20
 _ZEEK_HEADER = b"#separator "
@@ -123,7 +125,7 @@ class Reader:
                 return decoded
             if self.progress.offset == before and len(self._buffer) > MAX_RECORD_BYTES:
                 return self._drop_overlong()
-            if self.progress.offset > before:
+            if self.progress.offset > before or not self.raw.is_file:
                 return Decoded()
 
     def _take(self, size: int) -> bytes:
@@ -132,11 +134,14 @@ class Reader:
 
     def _fill(self) -> None:
         goal = len(self._buffer) + CHUNK_BYTES
+        deadline = time.monotonic() + _PIPE_BATCH_S
         self.drained = False
         while len(self._buffer) < goal and not self.drained:
             data = self._take(goal - len(self._buffer))
             self._buffer += data
             self.drained = not data
+            if not self.raw.is_file and time.monotonic() > deadline:
+                break
 
     def _decode(self) -> Decoded | None:
         progress, final = self.progress, self.stream.ended

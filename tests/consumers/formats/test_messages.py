@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -37,7 +38,7 @@ def test_every_shape_of_message_whole_and_one_at_a_time(messages):
         assert (feed.edges, feed.rejects, len(feed.nodes)) == (EDGES, [], 3)
 
 
-@pytest.mark.parametrize("write", [msgpack.packb, msgspec.json.encode])
+@pytest.mark.parametrize("write", [msgpack.packb, msgspec.json.encode, json.dumps])
 def test_usual_messages_make_no_python_object(write, monkeypatch):
     flow = {"from": {"ip": "é"}, "to.ip": 5, "ts": "2024-05-01T12:00:00+02:00", "port": 22}
     first = read_messages([write(flow)], where=("port=22",))
