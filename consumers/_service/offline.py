@@ -69,7 +69,7 @@ def answer_offline(config: RunConfig, query: Query, progress: Progress) -> Answe
     if len(config.input) == 1 and path.is_dir():
         feed = _from_state(path, config, query)
     else:
-        feed = _from_input(config, progress)
+        feed = read_feed(config, progress)
     if not feed.reading:
         raise DataError(f"there are no edges in {', '.join(config.input)}")
     graph = feed.engine.graph()
@@ -77,7 +77,7 @@ def answer_offline(config: RunConfig, query: Query, progress: Progress) -> Answe
     return plan_feed(feed, query, graph).answer()
 
 
-def _from_input(config: RunConfig, progress: Progress) -> Feed:
+def read_feed(config: RunConfig, progress: Progress) -> Feed:
     feed, letters, stats = (
         Feed(Nodes(), config.read.timezone),
         DeadLetters(max_share=config.max_bad_share),
