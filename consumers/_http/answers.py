@@ -112,7 +112,7 @@ async def _document(site: Site, source: str, answer: Answer) -> AsyncGenerator[b
     }
     yield encode(facts)[:-1] + b',"rows":['
     for index, piece in enumerate(table.pieces(128 if "path" in table.columns else 4096)):
-        text = await site.text.run(_rows, piece)
+        text = await site.rows.run(_rows, piece)
         yield text if index else text[1:]
     yield b"\n]}\n"
 

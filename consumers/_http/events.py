@@ -109,6 +109,7 @@ class Events:
     ) -> AsyncGenerator[Chunk, None]:
         """`last_id` may list several processes' positions; only this one's counts."""
         clock = asyncio.get_running_loop().time
+        self._note_shards()
         run, heard = self._run, last_id is not None or from_now
         cursor = self._resume(last_id) if last_id else self._journal.end if from_now else None
         due = 0.0
@@ -193,13 +194,16 @@ class Events:
     async def _share(
         self, entries: list[Entry], wanted: Filter, run: str, cursor: int
     ) -> tuple[bytes, int]:
-        text, end = await self._text.run(_numbered, entries, wanted, run, cursor)
+        try:
+            text, end = await self._text.run(_numbered, entries, wanted, run, cursor)
+        except BaseException:
+            del self._shared[wanted, run, cursor]
+            raise
         self._shared_bytes += len(text)
         while self._shared_bytes > MAX_SHARED_BYTES or len(self._shared) > MAX_SHARED_CHUNKS:
             if not (oldest := next((k for k, task in self._shared.items() if task.done()), None)):
                 break
-            task = self._shared.pop(oldest)
-            self._shared_bytes -= 0 if task.exception() else len(task.result()[0])
+            self._shared_bytes -= len(self._shared.pop(oldest).result()[0])
         return text, end
 
     def _wake(self) -> None:

@@ -29,9 +29,10 @@ class Site:
         self.reports = Lane("reports", 2, 256)
         self.calls = Lane("calls", 8, 256)
         self.scans = Lane("scans", SCANS_AT_ONCE, MAX_SCANS)
-        self.text = Lane("texts", 2, 4 * MAX_SUBSCRIBERS)
+        self.rows = Lane("answers", 2, 2 * MAX_OPEN_QUERIES)
+        self._text = Lane("events", 2, 4 * MAX_SUBSCRIBERS)
         self._replays = Lane("replays", 2, 4 * MAX_SUBSCRIBERS)
-        self.events = Events(service, self.text, self._replays)
+        self.events = Events(service, self._text, self._replays)
         self.peers = Peers(service)
 
     @asynccontextmanager
@@ -42,7 +43,7 @@ class Site:
         finally:
             following.cancel()
             await self.peers.close()
-            for lane in (self.reports, self.calls, self.scans, self.text, self._replays):
+            for lane in (self.reports, self.calls, self.scans, self.rows, self._text, self._replays):
                 lane.close()
 
 
