@@ -1,0 +1,141 @@
+"""Fill numba's cache, by doing a little of everything. Prints any kernel that this leaves out."""
+
+import hashlib
+import importlib
+import json
+import os
+import pkgutil
+import tempfile
+from contextlib import closing, redirect_stdout
+from pathlib import Path
+
+import msgpack
+import numpy as np
+from kafka.record.default_records import DefaultRecordBatchBuilder
+from numba.core.dispatcher import Dispatcher
+
+import consumers
+import stream
+from consumers._cli import app
+from consumers._config.run import RunConfig
+from consumers._config.settings import ReadOptions
+from consumers._formats.messages import MessageDecoder
+from consumers._http.spread import Spread
+from consumers._kafka import packing, records
+from consumers._kafka.codecs import Decompressor
+from consumers._service.service import Service
+from stream._nodes import Nodes
+
+# Enough nodes that the node table grows.
+EDGES = [
+    {"src": f"n{n // 3}", "dst": f"n{n + 1}", "time": 1000 + n, "cost": 2} for n in range(5000)
+]
+LATE = [{"src": "n0", "dst": "n40", "time": 1001, "cost": 1}]
+WATCHES = (
+    {"name": "plain", "from": "n0", "tripwires": ["n40"]},
+    {"name": "window", "from": "n0", "window": 100},
+    {"name": "limited", "from": "n0", "hop_limit": 2},
+    {"name": "priced", "from": "n0", "cost": "min-sum"},
+    {"name": "oracle", "from": "n0", "to": "n40"},
+)
+QUERIES = (
+    "latest --to n40 --paths",
+    "latest --to n40 --hop-limit 2",
+    "fastest --from n0 --paths",
+    "pareto --to n40 --cost hops",
+    "waypoint --from n0 --to n40 --via n4 --via n13 --paths",
+    "spanner --from n0 --to n40",
+    "closeness --until 1100",
+    "transform --until 1100",
+)
+FILES = {
+    "edges.txt": b"n0 b 1\nb c 2\n",
+    "edges.csv": b'src,dst,time\n"n0",b,1\n',
+    "edges.json": json.dumps(
+        [*EDGES[:9], {"src": "n0", "dst": "\xe9", "time": 1}], indent=1
+    ).encode(),
+    "edges.msgpack": b"".join(map(msgpack.packb, EDGES[:9])),
+}
+
+
+def command(*arguments: object) -> None:
+    app(list(map(str, arguments)), standalone_mode=False)
+
+
+def run_service(folder: Path) -> None:
+    """Twice, so that the second run restores a checkpoint and repairs it."""
+    feed = folder / "edges.jsonl"
+    for edges, watches in ((EDGES, WATCHES), (LATE, (*WATCHES, {"name": "n1"}))):
+        with feed.open("a") as file:
+            file.writelines(json.dumps(edge) + "\n" for edge in edges)
+        config = RunConfig(
+            input=(str(feed),), state=str(folder / "state"), updates=(os.devnull,), watch=watches
+        )
+        with closing(Service(config)) as service:
+            service.run()
+            engine = service.feed.engine
+            for watch in engine.watches.values():
+                Spread(watch, watch.labels(), engine.timeline.now(), engine.nodes).picture("n40")
+
+
+def run_queries(folder: Path) -> None:
+    for query in QUERIES:
+        kind, *options = query.split()
+        command("query", kind, folder / "state", *options, "--output", "json")
+    (snapshots,) = (folder / "state" / "snapshots").iterdir()
+    command("query", "waypoint", snapshots, "--from=n0", "--to=n40", "--via=n4", "--since=1000")
+    for name, content in FILES.items():
+        (folder / name).write_bytes(content)
+        command("query", "earliest", folder / name, "--from", "n0")
+
+
+def run_kafka_codecs() -> None:
+    for encode in (lambda edge: json.dumps(edge).encode(), msgpack.packb):
+        pairs = [(edge["src"].encode(), encode(edge)) for edge in EDGES[:9]]
+        messages = packing.Messages.of(pairs)
+        packing.partitions_of(messages.keys, 3, 0)
+        packing.pack(messages, np.arange(len(pairs)), 0, 0, 1 << 16)
+        batch = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1 << 16)
+        for offset, (key, value) in enumerate(pairs):
+            batch.append(offset, 0, key, value, [])
+        unpacked = records.unpack(bytes(batch.build()), 0, [], Decompressor())
+        assert unpacked
+        data, starts, ends, _ = unpacked.values
+        MessageDecoder(ReadOptions(), Nodes()).decode(data, starts, ends, lambda _: {})
+
+
+def unused_kernels() -> list[str]:
+    names = [
+        module.name
+        for package in (stream, consumers)
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+        if not module.name.endswith(("__main__", "parquet"))
+    ]
+    return sorted(
+        f"{module}.{name}"
+        for module in names
+        for name, value in vars(importlib.import_module(module)).items()
+        if isinstance(value, Dispatcher)
+        and value.targetoptions.get("nogil")
+        and not value.signatures
+    )
+
+
+def main() -> None:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open(os.devnull, "w") as nowhere,
+        redirect_stdout(nowhere),
+    ):
+        run_service(Path(folder))
+        run_queries(Path(folder))
+        run_kafka_codecs()
+    for name in unused_kernels():
+        print(f"{name} is left to compile at run time")
+    if cache := os.environ.get("NUMBA_CACHE_DIR"):
+        digest = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(cache).rglob("*.nb?")))))
+        Path(cache, "digest").write_text(digest.hexdigest()[:16])
+
+
+if __name__ == "__main__":
+    main()
