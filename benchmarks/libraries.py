@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -70,7 +69,7 @@ def tglib(folder: Path) -> Iterator[Figure]:
 
     sources = list(range(0, 1024 * 97, 97))
     paths = Paths((), SECOND)
-    slots = [replace(paths, sources=(int(n),)) for n in graph.nodes.find(map(str, sources))]
+    slots = [paths._replace(sources=(int(n),)) for n in graph.nodes.find(map(str, sources))]
     ours, scan = best_of(3, lambda: graph.reach(slots))
     search = partial(pytglib.earliest_arrival_times, stream)
     theirs, _ = best_of(1, lambda: [len(search(number[source], span)) for source in sources])
@@ -100,7 +99,9 @@ def closeness(folder: Path) -> Iterator[Figure]:
         ours, answer = best_of(5, lambda query=query: plan_feed(feed, query, graph).answer())
         theirs, values = best_of(3, partial(pytglib.temporal_closeness, stream, kind))
         expected = dict(zip(map(str, stream.getReverseNodeMap()), values, strict=True))
-        close = [math.isclose(row["closeness"], expected[row["node"]]) for row in answer]
+        close = [
+            math.isclose(row["closeness"], expected[row["node"]], rel_tol=1e-10) for row in answer
+        ]
         agree(f"closeness by {measure}", close, [True] * len(expected))
         work = f"closeness by {measure}, all of CollegeMsg"
         yield faster(work, f"TGLib, {os.cpu_count()} threads each", ours, theirs, 8)

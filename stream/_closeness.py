@@ -1,56 +1,79 @@
 """Closeness: the sum of 1/d over the nodes reached."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from stream._graph import Graph
 from stream._jit import Array, kernel, lowest_bit
+from stream._lanes import UNREACHED, Lanes
 from stream._measures import FIELDS, measure_columns
 from stream._paths import Paths
 
 # Sources per task. A shared pass holds at most this many arrivals per node.
 _SHARED, _SEPARATE = 512, 16
+_DIGITS = 12  # of a sum; further ones would depend on the order of adding
 
 
 def closeness(graph: Graph, paths: Paths, measure: str, sources: list[int]) -> tuple[Array, int]:
     """The closeness of each source alone, and how many pairs were left out for having d = 0."""
-    shared = measure == "earliest" and not paths.hop_limit
-    size = _SHARED if shared else _SEPARATE
-    tasks = [
-        [replace(paths, sources=(source,)) for source in sources[start : start + size]]
-        for start in range(0, len(sources), size)
-    ]
-    work = partial(_in_one_pass, graph) if shared else partial(_one_by_one, graph, measure)
+    work: Callable[[list[int]], tuple[Array, int]]
+    if measure == "earliest" and not paths.hop_limit:
+        work, size = partial(_in_one_pass, graph, paths), _SHARED
+    elif lanes := Lanes.plan(graph, paths):
+        work, size = partial(_in_lanes, graph, lanes), lanes.width
+    else:
+        work, size = partial(_one_by_one, graph, paths, measure), _SEPARATE
     sums: list[float] = []
     left_out = 0
-    for values, zeros in graph.map(work, tasks):
-        sums.extend(values)
+    for values, zeros in graph.map(
+        work, [sources[i : i + size] for i in range(0, len(sources), size)]
+    ):
+        sums += (float(f"{value:.{_DIGITS}g}") for value in values.tolist())
         left_out += zeros
         graph.progress(len(sums), len(sources))
     return np.array(sums, np.float64), left_out
 
 
-def _in_one_pass(graph: Graph, slots: list[Paths]) -> tuple[list[float], int]:
-    sums = np.zeros(len(slots))
-    zeros = _add_up(*graph.reach(slots).log.view(), slots[0].since, slots[0].scale, sums)
-    return sums.tolist(), zeros
+def _in_one_pass(graph: Graph, paths: Paths, sources: list[int]) -> tuple[Array, int]:
+    sums = np.zeros(len(sources))
+    scan = graph.reach([paths.leaving(source) for source in sources])
+    return sums, _add_up(*scan.log.view(), paths.since, paths.scale, sums)
 
 
-def _one_by_one(graph: Graph, measure: str, slots: list[Paths]) -> tuple[list[float], int]:
-    sums, zeros = [], 0
-    for paths in slots:
+def _in_lanes(graph: Graph, lanes: Lanes, sources: list[int]) -> tuple[Array, int]:
+    graph.interrupt()
+    return _reciprocals(lanes.distances(sources), lanes.paths)
+
+
+def _one_by_one(graph: Graph, paths: Paths, measure: str, sources: list[int]) -> tuple[Array, int]:
+    sums, zeros = np.zeros(len(sources)), 0
+    for index, source in enumerate(sources):
         graph.interrupt()
-        column = measure_columns(measure, graph.labels(paths), graph.node_count)[1][
-            FIELDS[measure][0]
-        ]
+        labels = graph.labels(paths.leaving(source))
+        column = measure_columns(measure, labels, graph.node_count)[1][FIELDS[measure][0]]
         distances = column.values - (paths.since if column.kind == "time" else 0)
-        # Sorted, so that the rounding does not depend on how the nodes are numbered.
-        apart = np.sort(distances[distances > 0])
-        sums.append(float(np.sum((1 if column.kind == "count" else paths.scale) / apart)))
-        zeros += len(distances) - len(apart)
+        sums[index : index + 1], left_out = _reciprocals(distances.reshape(-1, 1), paths)
+        zeros += left_out
     return sums, zeros
+
+
+def _reciprocals(distances: Array, paths: Paths) -> tuple[Array, int]:
+    sums = np.zeros(distances.shape[1])
+    unit = 1 if paths.costs == ("hops",) else paths.scale
+    return sums, _add_columns(np.ascontiguousarray(distances), unit, sums)
+
+
+@kernel
+def _add_columns(distances: Array, unit: int, sums: Array) -> int:
+    zeros = 0
+    for row in range(len(distances)):
+        for column in range(len(sums)):
+            distance = distances[row, column]
+            sums[column] += unit / distance if 0 < distance < UNREACHED else 0.0
+            zeros += distance == 0
+    return zeros
 
 
 @kernel

@@ -33,8 +33,12 @@ class Edges:
         return len(self.src)
 
     def __getitem__(self, rows: Any) -> "Edges":
-        cost = None if self.cost is None else self.cost[rows]
-        return Edges(self.src[rows], self.dst[rows], self.departure[rows], self.arrival[rows], cost)
+        columns = (self.src, self.dst, self.departure, self.arrival, self.cost)
+        present = [column for column in columns if column is not None]
+        if isinstance(rows, slice):
+            return Edges(*(column[rows] for column in present))
+        rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+        return Edges(*(column.take(rows) for column in present))
 
     @staticmethod
     def empty() -> "Edges":
@@ -71,9 +75,7 @@ class Edges:
 
     def sorted(self) -> "Edges":
         """In scan order: by arrival."""
-        if np.all(self.arrival[1:] >= self.arrival[:-1]):
-            return self
-        return self[np.argsort(self.arrival, kind="stable")]
+        return self if _is_sorted(self.arrival) else self[_stable_order(self.arrival)]
 
     def mirrored(self) -> "Edges":
         """With time and direction reversed."""
@@ -88,3 +90,22 @@ class Edges:
             self.arrival.repeat(2),
             None if self.cost is None else self.cost.repeat(2),
         )
+
+
+def _is_sorted(times: Array) -> bool:
+    return bool(np.all(times[1:] >= times[:-1]))
+
+
+def _stable_order(times: Array) -> Array:
+    """Sorts each time's leading bits and its position as one integer, which numpy vectorises."""
+    least, position_bits = int(times.min()), len(times).bit_length()
+    dropped = max(0, (int(times.max()) - least).bit_length() + position_bits - 63)
+    order = times - least
+    order >>= dropped
+    order <<= position_bits
+    order |= np.arange(len(times))
+    order.sort()
+    order &= (1 << position_bits) - 1
+    if dropped and not _is_sorted(nearly := times.take(order)):
+        return order.take(np.argsort(nearly, kind="stable"))
+    return order

@@ -17,6 +17,8 @@ from stream._watch import label_scan
 # Up to this many edges are held whole, which makes a second scan cheaper. More are streamed.
 IN_MEMORY_EDGES = 20_000_000
 
+_RESERVED_ROWS = 8_000_000
+
 
 class Graph:
     """The hooks let a caller add threads, a deadline and a progress bar from outside."""
@@ -29,7 +31,9 @@ class Graph:
         self.map: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]] = map
         self.interrupt: Callable[[], None] = lambda: None  # called often; raises to give up
         self.progress: Callable[[int, int], None] = lambda done, total: None
-        self._small = len(timeline) <= IN_MEMORY_EDGES
+        self.small = len(timeline) <= IN_MEMORY_EDGES
+        # A large scan starts with its log at full size: only the pages it writes cost memory.
+        self._room = min(len(timeline), _RESERVED_ROWS) if len(timeline) > 500_000 else 0
         self._blocks: dict[bool, tuple[tuple[int, int], list[Block]]] = {}
 
     def table(self, **columns: Column) -> Table:
@@ -43,10 +47,10 @@ class Graph:
         kept = []
         for block in read(*bounds, self.node_count) if held is None or fresh else held[1]:
             self.interrupt()
-            if self._small:
+            if self.small:
                 kept.append(block)
             yield block
-        if fresh and self._small:
+        if fresh and self.small:
             self._blocks[paths.backward] = bounds, kept
 
     def edges(self, paths: Paths) -> Edges:
@@ -58,6 +62,7 @@ class Graph:
     def reach(self, slots: list[Paths]) -> ReachScan:
         """Earliest arrival for several sets of paths with the same bounds, in one pass."""
         scan = ReachScan(slots, self.nodes)
+        scan.reserve(min(self._room, self.node_count * len(slots) + len(slots)), self.node_count)
         for block in self.blocks(slots[0]):
             scan.scan(block)
         return scan
@@ -67,9 +72,10 @@ class Graph:
             return self.known[paths]
         if not paths.costs and not paths.hop_limit:
             return self.reach([paths]).labels(0)
-        if not paths.costs and self._small and paths.since <= paths.until:
+        if not paths.costs and self.small and paths.since <= paths.until:
             return greedy_search(self.edges(paths), paths, self.node_count)
         scan = label_scan(paths, self.nodes)
+        scan.log.reserve(self._room)
         for block in self.blocks(paths):
             scan.scan(block)
         return scan.labels()

@@ -72,7 +72,7 @@ def _offer(
     ):
         return size
     label = append(labels, heads, size, node, parent, block.departure[edge], instant)
-    label.used, label.beaten = used, first >= 0
+    label.via, label.used, label.beaten = block.src[edge], used, first >= 0
     return size + 1
 
 

@@ -13,6 +13,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Widens an index, so that the helper it is passed to is compiled for one type only.
 wide: Callable[[Any], int] = cast(Any, np.int64)
+# Spares an index the test for being negative, which matters in the tightest loops.
+unsigned: Callable[[Any], int] = cast(Any, np.uint64)
 
 
 def kernel(function: F) -> F:
@@ -43,6 +45,22 @@ def load_word(_: Any, data: Any, index: Any) -> Any:
         return builder.load(builder.bitcast(pointer, ir.IntType(64).as_pointer()), align=1)
 
     return types.uint64(data, types.int64), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start loading the element at flat position `index`. Harmless if that is out of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte], shape)
+        address = builder.bitcast(builder.gep(data, [args[1]]), byte)
+        builder.call(function, [address, word(0), word(3), word(1)])  # for reading, keep, data
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
 
 
 @intrinsic

@@ -13,6 +13,7 @@ from stream._labels import (
     NO_ENTRY,
     NO_EXIT,
     NO_PARENT,
+    UNLINKED,
     Labels,
     is_among,
     link_all,
@@ -97,6 +98,7 @@ class LabelScan(ABC):
 
     def load(self, rows: Rows) -> None:
         self.log.extend(rows)
+        self.log.view().records["jump"] = UNLINKED  # rows saved at different times may disagree
         self._kept = self.log.size
 
     def trim(self, instant: int) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream._cost_steps import Program
-from stream._jit import Array, helper, kernel
+from stream._jit import Array, helper, kernel, wide
 from stream._log import Rows, take_rows
 from stream._paths import Paths
 from stream._table import Step
@@ -17,7 +17,8 @@ LABEL = np.dtype(
         ("node", "<i4"),
         ("via", "<i4"),  # -1 at a source
         ("parent", "<i4"),
-        # The node's labels form a list, newest first, with skew-binary skip pointers.
+        # The node's labels form a list, newest first. Its skew-binary skip pointers are filled
+        # in when a search first needs them.
         ("previous", "<i4"),
         ("jump", "<i4"),
         ("depth", "<i4"),
@@ -28,20 +29,25 @@ LABEL = np.dtype(
 NO_PARENT = -1
 TRIMMED = -2  # the parent lies behind retention
 
-# Per node: its newest label plus one, that label's first key, and whether paths stop there.
-HEAD = np.dtype([("key", "i8"), ("label", "i4"), ("stop", "i4")])
+UNLINKED = -1
+
+# Per node: its newest label plus one, that label's arrival and first key, and whether paths stop
+# there. Most edges are settled from the heads alone, without a cache miss in the log.
+HEAD = np.dtype([("key", "i8"), ("arrival", "i8"), ("label", "i4"), ("stop", "i4")])
 NO_EXIT, NO_ENTRY = 1, 2  # a stop node; a stop node that is also a source
+
+
+_STEPS_BEFORE_SKIPPING = 3
 
 
 @helper
 def append(
     labels: Array, heads: Array, size: int, node: int, parent: int, departure: int, arrival: int
 ) -> Any:
-    """Make `labels[size]` the newest label of `node`, and return it."""
+    """Make `labels[size]` the newest label of `node`, and return it. The caller sets `via`."""
     label = labels[size]
     label.arrival, label.departure, label.node, label.parent = arrival, departure, node, parent
-    label.via = labels[parent].node
-    label.used = label.beaten = 0
+    label.used = label.beaten = label.depth = 0
     _link(labels, heads, size)
     return label
 
@@ -50,27 +56,41 @@ def append(
 def _link(labels: Array, heads: Array, index: int) -> None:
     label = labels[index]
     head = heads[label.node]
-    label.previous = head.label - 1
-    head.label = index + 1
-    if label.previous < 0:
+    label.previous, label.jump = head.label - 1, UNLINKED
+    head.label, head.arrival = index + 1, label.arrival
+
+
+@helper
+def _add_jumps(labels: Array, newest: int) -> None:
+    """Give skip pointers to a list's labels up to `newest`, oldest first. Each gets them once."""
+    index, later = newest, -1
+    while index >= 0 and labels[index].jump == UNLINKED:
+        labels[index].depth = later  # for the way back
+        index, later = wide(labels[index].previous), index
+    while later >= 0:
+        index, label = later, labels[later]
+        later = wide(label.depth)
         label.jump, label.depth = index, 0
-        return
-    previous = labels[label.previous]
-    jump = labels[previous.jump]
-    label.depth = previous.depth + 1
-    even = previous.depth - jump.depth == jump.depth - labels[jump.jump].depth
-    label.jump = jump.jump if even else label.previous
+        if label.previous >= 0:
+            previous = labels[label.previous]
+            jump = labels[previous.jump]
+            even = previous.depth - jump.depth == jump.depth - labels[jump.jump].depth
+            label.jump, label.depth = jump.jump if even else label.previous, previous.depth + 1
 
 
 @helper
 def newest_ready(labels: Array, index: int, instant: int, strict: bool) -> int:
     """From `index` back, the newest label of that node that can leave at `instant`, or -1.
 
-    O(log K) for a list of K labels. If `strict`, a label that used its hop must wait.
+    Amortised O(log K) for a list of K labels. If `strict`, a label that used its hop must wait.
     """
+    steps = 0
     while index >= 0 and labels[index].arrival + (labels[index].used if strict else 0) > instant:
+        steps += 1
+        if steps == _STEPS_BEFORE_SKIPPING:
+            _add_jumps(labels, index)
         jump = labels[index].jump
-        skip = jump != index and labels[jump].arrival > instant
+        skip = jump != UNLINKED and jump != index and labels[jump].arrival > instant
         index = jump if skip else labels[index].previous
     return index
 
@@ -89,8 +109,9 @@ def point_heads(rows: Rows, heads: Array, start: int, stop: int, undo: bool) -> 
         label = rows.records[index]
         newest = label.previous if undo else index
         heads[label.node].label = newest + 1
-        if newest >= 0 and rows.values.shape[1]:
-            heads[label.node].key = rows.values[newest, 0]
+        if newest >= 0:
+            heads[label.node].arrival = rows.records[newest].arrival
+            heads[label.node].key = rows.values[newest, 0] if rows.values.shape[1] else 0
 
 
 def select(rows: Rows, keep: Array) -> Rows:

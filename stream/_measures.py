@@ -6,6 +6,8 @@ from stream._jit import Array, kernel
 from stream._labels import Labels
 from stream._table import Column
 
+_BEST = np.dtype([("duration", "i8"), ("label", "i8")])  # the label plus one
+
 # The columns that each measure is ranked by.
 FIELDS = {
     "earliest": ("arrival",),
@@ -25,10 +27,10 @@ def measure_columns(
     if measure in ("earliest", "latest", "pareto", "profile"):
         chosen = labels.answers()
     else:
-        best = np.full(node_count, -1, np.int32)
+        best = np.zeros(node_count, _BEST)
         _choose(records, keys, labels.paths.costs[0] == "departure", best)
-        best[list(labels.paths.sources)] = -1
-        chosen = best[best >= 0]
+        best["label"][list(labels.paths.sources)] = 0
+        chosen = best["label"][best["label"] > 0] - 1
     arrival = records["arrival"][chosen]
     columns = {"node": Column("node", records["node"][chosen])}
     if measure == "profile":
@@ -51,11 +53,10 @@ def measure_columns(
 def _choose(records: Array, keys: Array, by_duration: bool, best: Array) -> None:
     """Per node its cheapest label, which is the last; or its first of least duration and hops."""
     for index in range(len(records)):
-        node, rival = records[index].node, best[records[index].node]
-        if by_duration and rival >= 0:
-            mine = max(0, records[index].arrival + keys[index, 0])
-            theirs = max(0, records[rival].arrival + keys[rival, 0])
-            fewer_hops = keys.shape[1] > 1 and keys[index, 1] < keys[rival, 1]
-            if mine > theirs or (mine == theirs and not fewer_hops):
+        rival = best[records[index].node]
+        duration = max(0, records[index].arrival + keys[index, 0])
+        if by_duration and rival.label and duration >= rival.duration:
+            fewer_hops = keys.shape[1] > 1 and keys[index, 1] < keys[rival.label - 1, 1]
+            if duration > rival.duration or not fewer_hops:
                 continue
-        best[node] = index
+        rival.duration, rival.label = duration, index + 1

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stream._errors import DataError
-from stream._jit import Array, grown, helper, kernel, load_word, wide
+from stream._jit import Array, grown, helper, kernel, load_word, prefetch, wide
 
 MAX_NODES = 100_000_000
 MAX_ID_BYTES = 1024
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
+_LOOKAHEAD = 12  # the table is too large for the cache, so slots are fetched early
 _SUGGESTION_POOL = 20_000
 # Ids of up to 15 bytes, IPv4 addresses among them, are compared without leaving their slot.
 _SLOT = np.dtype([("head", "u8"), ("tail", "u8"), ("number", "i8")])
@@ -194,6 +195,10 @@ def _number_all(
 ) -> tuple[int, int]:
     """Number spans from `first` on, until one needs more room. Returns that span and the count."""
     for span in range(first, len(starts)):
+        ahead = span + _LOOKAHEAD
+        if ahead < len(starts):
+            head, tail = _key(data, starts[ahead], ends[ahead] - starts[ahead], seed)
+            prefetch(slots, _home(slots, seed, head, tail))
         start, length = starts[span], ends[span] - starts[span]
         index, head, tail = _probe(slots, seed, names, count, data, start, length)
         slot = slots[index]

@@ -1,7 +1,7 @@
 """A waypoint oracle: the profile from the sources and the mirror profile to the targets."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -51,7 +51,7 @@ class Halves:
         """`forward` must have seen exactly the edges of `graph`. O(n + M) but for sorting."""
         paths, nodes, horizon = forward.paths, graph.nodes, graph.timeline.horizon
         ends = nodes.find(targets)
-        mirror = replace(paths, since=max(paths.since, horizon)).towards(ends)
+        mirror = paths._replace(since=max(paths.since, horizon)).towards(ends)
         roles = np.zeros(graph.node_count, np.int8)
         roles[list(paths.stop)] = STOP_NODE
         roles[[*paths.sources, *mirror.sources]] = END_NODE

@@ -15,7 +15,7 @@ import numpy as np
 from stream._block import Block, first_open, next_open
 from stream._cost_steps import CUSTOM, INVALID, PRODUCT, SUM, extend
 from stream._errors import DataError, Error, UsageError
-from stream._jit import Array, helper, kernel, wide
+from stream._jit import Array, helper, kernel, prefetch, unsigned, wide
 from stream._label_scan import LabelScan
 from stream._labels import NO_ENTRY, NO_EXIT, append, newest_ready
 from stream._time import format_time
@@ -24,6 +24,7 @@ _DONE, _FULL, _BAD_COST, _CYCLE = range(4)
 _REFUSED, _KEPT = -1, -2
 # Whether a cost of the user's is bounded round a cycle is learnt by going round.
 _CUSTOM_LAPS = 32
+_LOOKAHEAD = 16
 # One per label of the open instant, and `heap` one per slot of its priority queue.
 _WORK = np.dtype([("round", "i4"), ("settled", "i4"), ("heap", "i4")])
 
@@ -118,14 +119,36 @@ def _order(keys: Array, left: int, right: int) -> int:
 @helper
 def _promising(block: Block, state: _State, edge: int) -> bool:
     """False if even the source's best label gains nothing. Most edges end here, in the heads."""
-    source, target = state.heads[block.src[edge]], state.heads[block.dst[edge]]
+    source, target = state.heads[unsigned(block.src[edge])], state.heads[unsigned(block.dst[edge])]
     if not source.label or source.stop == NO_EXIT or target.stop == NO_ENTRY:
         return False
     if not target.label:
         return True
     cost = block.cost[edge] if len(block.cost) else np.nan
     bound = extend(state.steps[0], source.key, block.departure[edge], block.arrival[edge], cost)
-    return bound < target.key or (len(state.steps) > 1 and (bound == target.key or cost != cost))
+    return bound < target.key or (len(state.steps) > 1 and bound == target.key)
+
+
+@helper
+def _look_ahead(block: Block, state: _State, edge: int, stop: int) -> None:
+    ahead = unsigned(min(edge + _LOOKAHEAD, stop - 1))
+    prefetch(state.heads, block.src[ahead])
+    prefetch(state.heads, block.dst[ahead])
+
+
+@helper
+def _skip(block: Block, state: _State, first: int, stop: int) -> int:
+    """Pass over edges of `[first, stop)` that are plainly no use, with one branch for each."""
+    step, heads, ties_matter = state.steps[0], state.heads, len(state.steps) > 1
+    for edge in range(first, stop):
+        _look_ahead(block, state, edge, stop)
+        at = unsigned(edge)
+        source, target = heads[unsigned(block.src[at])], heads[unsigned(block.dst[at])]
+        cost = block.cost[at] if step.kind >= SUM and len(block.cost) else np.nan
+        bound = extend(step, source.key, block.departure[at], block.arrival[at], cost)
+        if (source.label != 0) & ((target.label == 0) | (bound < target.key + ties_matter)):
+            return edge
+    return stop
 
 
 @helper
@@ -136,18 +159,20 @@ def _offer(block: Block, state: _State, edge: int, parent: int, instant: int, si
         return _FULL
     departure, arrival = block.departure[edge], block.arrival[edge]
     cost = block.cost[edge] if len(block.cost) else np.nan
+    source, head = state.heads[block.src[edge]], state.heads[block.dst[edge]]
     for column in range(len(state.steps)):
-        key = extend(state.steps[column], keys[parent, column], departure, arrival, cost)
+        before = source.key if not column and parent == source.label - 1 else keys[parent, column]
+        key = extend(state.steps[column], before, departure, arrival, cost)
         if key == INVALID:
             return _BAD_COST
         keys[size, column] = key
-    head = state.heads[block.dst[edge]]
     if head.label:
-        if _order(keys, size, head.label - 1) >= 0:
+        if keys[size, 0] >= head.key and _order(keys, size, head.label - 1) >= 0:
             return _REFUSED
-        if labels[head.label - 1].arrival == instant:
+        if head.arrival == instant:
             labels[head.label - 1].beaten = 1
     label = append(labels, state.heads, size, block.dst[edge], parent, departure, instant)
+    label.via = block.src[edge]
     label.used = state.strict and (state.backward or departure == arrival)
     head.key = keys[size, 0]
     return _KEPT
@@ -247,8 +272,7 @@ def _scan(
     """
     while True:
         if opened == size:
-            while edge < stop and not _promising(block, state, edge):
-                edge += 1
+            edge = _skip(block, state, edge, stop)
             if edge == stop:
                 return _DONE, edge, size, size
         instant = block.arrival[edge] if opened == size else state.labels[opened].arrival
@@ -264,11 +288,14 @@ def _scan(
                 departure = block.departure[edge]
                 if state.strict and phase != (departure == instant):
                     continue
+                _look_ahead(block, state, edge, stop)
                 if not _promising(block, state, edge):
                     continue
                 waits = state.strict and (not state.backward or departure == instant)
-                newest = state.heads[block.src[edge]].label - 1
-                parent = newest_ready(state.labels, newest, departure, waits)
+                source = state.heads[block.src[edge]]
+                parent = source.label - 1
+                if source.arrival + waits > departure:
+                    parent = newest_ready(state.labels, parent, departure, waits)
                 if parent >= 0:
                     outcome = _offer(block, state, edge, parent, instant, size)
                     if outcome >= 0:

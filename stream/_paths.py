@@ -1,6 +1,5 @@
 """The paths a scan considers, in node numbers and nanoseconds."""
 
-from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from typing import Any, NamedTuple
 
@@ -61,8 +60,7 @@ class Frame(NamedTuple):
         return since, until
 
 
-@dataclass(frozen=True)
-class Paths:
+class Paths(NamedTuple):
     sources: tuple[int, ...]
     scale: int
     since: int = START
@@ -84,10 +82,13 @@ class Paths:
             options.hop_limit or 0, tick if options.hop_limit else 0,
         )  # fmt: skip
 
+    def leaving(self, source: int) -> "Paths":
+        return Paths((source,), *self[1:])
+
     def towards(self, targets: Any) -> "Paths":
         """The mirror image: the paths that end at `targets`."""
-        return replace(
-            self, sources=known(targets), since=-self.until, until=-self.since, backward=True
+        return self._replace(
+            sources=known(targets), since=-self.until, until=-self.since, backward=True
         )
 
 

@@ -1,7 +1,6 @@
 """Answering a query: numbering its nodes, bounding it by retention, and choosing the scan."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -64,7 +63,7 @@ class Plan:
         via = tuple(dict.fromkeys(query.via))
         self._via = self._number(via, required=len(via))
         paths = Paths.of(query, graph.frame, sources, self._number(query.stop, required=0))
-        paths = replace(paths, since=graph.frame.window(query)[0])
+        paths = paths._replace(since=graph.frame.window(query)[0])
         forward_only = not query.targets and query.kind not in ("closeness", "transform")
         watched = live(paths) if live and forward_only else None
         horizon = graph.timeline.horizon
@@ -74,7 +73,7 @@ class Plan:
             if not whole and (query.paths or query.measure not in ("hops", "shortest")):
                 self._incomplete("retention has trimmed this watch's older pairs and paths")
         elif paths.since < horizon:
-            paths = replace(paths, since=horizon)
+            paths = paths._replace(since=horizon)
             self._incomplete(behind_retention(horizon, paths.scale))
         self._paths = paths
 
@@ -116,7 +115,7 @@ class Plan:
     def _closeness(self) -> Table:
         graph, paths = self._graph, self._paths
         if paths.since == START:
-            paths = replace(paths, since=graph.timeline.beginning() or 0)
+            paths = paths._replace(since=graph.timeline.beginning() or 0)
         sources = list(paths.sources or range(graph.node_count))
         sums, left_out = closeness(graph, paths, self._query.measure, sources)
         if left_out:

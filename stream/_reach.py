@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream._block import Block, first_open, next_open
-from stream._jit import Array, grown, helper, kernel, lowest_bit
+from stream._jit import Array, grown, helper, kernel, lowest_bit, prefetch, unsigned
 from stream._labels import LABEL, NO_PARENT, Labels
 from stream._log import Log, Rows, take_rows
 from stream._nodes import Nodes
@@ -27,11 +27,14 @@ _CHANGE = np.dtype(
     [("arrival", "i8"), ("node", "i4"), ("via", "i4"), ("slot", "i4"), ("kind", "i4")]
 )
 _CHANGES_AT_ONCE = 1 << 16
+_BY_NONE, _BY_SOME, _BY_ALL = range(3)
+_LOOKAHEAD = 12
 
 
 class _State(NamedTuple):
     events: Array
     masks: Array
+    reached: Array  # per node, a summary of its bits that is small enough to stay in the cache
     row_of: Array  # per node; row 0 stands for every unreached node
     bits: Array
     newest: Array  # per row, its last event plus one
@@ -39,6 +42,7 @@ class _State(NamedTuple):
     stop_nodes: Array  # sorted
     stop_masks: Array
     active: Array  # the watches whose `until` has not passed
+    everyone: Array
 
 
 class ReachScan:
@@ -48,12 +52,17 @@ class ReachScan:
         self._nodes = nodes
         self._words = -(-len(slots) // 64)
         self.log = Log(EVENT, self._words)
-        self._row_of = np.zeros(0, np.int32)
+        self._row_of, self._reached = np.zeros(0, np.int32), np.zeros(0, np.uint8)
         self._bits = np.zeros((64, self._words), np.int64)
         self._newest = np.zeros(64, np.int32)
         self._rows = 1
         self._undone, self._kept = self.log.copy(), 0
         self._assign(list(slots))
+
+    def reserve(self, events: int, nodes: int) -> None:
+        """Make room now. Pages that are never written cost nothing, and growing would copy."""
+        self.log.reserve(events)
+        self._grow_rows(nodes)
 
     def remove(self, slot: int) -> None:
         self._assign([None if index == slot else paths for index, paths in enumerate(self.slots)])
@@ -61,7 +70,7 @@ class ReachScan:
     def scan(self, block: Block) -> None:
         start = block.start
         while start < block.stop:
-            stop = min(block.stop, self._next_mark(start))
+            stop = min(block.stop, self._next_turn(start))
             active = self._mask((self._since <= start) & (start <= self._until))
             if active.any():
                 self._scan(block, start, stop, active)
@@ -127,7 +136,8 @@ class ReachScan:
         # An empty slot gets a window that holds no instant.
         self._since = np.array([paths.since if paths else 1 for paths in slots], np.int64)
         self._until = np.array([paths.until if paths else 0 for paths in slots], np.int64)
-        self._marks = np.unique(np.concatenate([self._since, self._until + 1]))
+        self._everyone = self._mask(self._since <= self._until)
+        self._turns = np.unique(np.concatenate([self._since, self._until + 1]))
         stops = [
             (node, slot)
             for slot, paths in enumerate(slots)
@@ -148,9 +158,9 @@ class ReachScan:
         packed[: -(-len(chosen) // 8)] = np.packbits(chosen, bitorder="little")
         return packed.view("<i8")
 
-    def _next_mark(self, instant: int) -> int:
-        index = self._marks.searchsorted(instant, "right")
-        return int(self._marks[index]) if index < len(self._marks) else 2**63 - 1
+    def _next_turn(self, instant: int) -> int:
+        index = self._turns.searchsorted(instant, "right")
+        return int(self._turns[index]) if index < len(self._turns) else 2**63 - 1
 
     def _scan(self, block: Block, start: int, stop: int, active: Array) -> None:
         expanded = self.log.size
@@ -174,8 +184,7 @@ class ReachScan:
             self.log.size, self._rows = state.counts.tolist()
             if edge == last and expanded == self.log.size:
                 return
-            self.log.reserve(1)
-            self._grow_rows(1)
+            self.reserve(1, 1)
 
     def _grow_rows(self, extra: int) -> None:
         self._bits = grown(self._bits, self._rows + extra)
@@ -183,10 +192,11 @@ class ReachScan:
 
     def _state(self, active: Array | None = None) -> _State:
         self._row_of = grown(self._row_of, len(self._nodes))
+        self._reached = grown(self._reached, len(self._row_of))
         return _State(
-            *self.log.rows, self._row_of, self._bits, self._newest,
+            *self.log.rows, self._reached, self._row_of, self._bits, self._newest,
             np.array([self.log.size, self._rows]), self._stop_nodes, self._stop_masks,
-            np.zeros(self._words, np.int64) if active is None else active,
+            self._everyone if active is None else active, self._everyone,
         )  # fmt: skip
 
 
@@ -199,20 +209,35 @@ def _record(state: _State, index: int) -> None:
     row = state.row_of[event.node]
     event.previous = state.newest[row] - 1
     state.newest[row] = index + 1
+    missing = 0
     for word in range(state.masks.shape[1]):
         state.bits[row, word] |= state.masks[index, word]
+        missing |= state.everyone[word] & ~state.bits[row, word]
+    state.reached[event.node] = _BY_SOME if missing else _BY_ALL
 
 
 @helper
 def _carries(state: _State, src: int, dst: int) -> bool:
-    source, target, news = state.row_of[src], state.row_of[dst], 0
-    if state.bits.shape[1] == 1:
-        return (state.bits[source, 0] & ~state.bits[target, 0] & state.active[0]) != 0
-    if not source:
-        return False
+    source, target, news = unsigned(state.row_of[src]), unsigned(state.row_of[dst]), 0
     for word in range(state.bits.shape[1]):
         news |= state.bits[source, word] & ~state.bits[target, word] & state.active[word]
     return news != 0
+
+
+@helper
+def _next_carrier(block: Block, state: _State, first: int, stop: int) -> int:
+    """The first edge in `[first, stop)` that may carry news, or `stop`. Most time is spent here."""
+    src, dst, reached, words = block.src, block.dst, state.reached, state.bits.shape[1]
+    for edge in range(first, stop):
+        left, entered = unsigned(src[unsigned(edge)]), unsigned(dst[unsigned(edge)])
+        if (reached[left] != _BY_NONE) & (reached[entered] != _BY_ALL):
+            ahead = min(edge + _LOOKAHEAD, stop - 1)
+            for word in range(0, words + 7 if words > 1 else 0, 8):  # a row may straddle a line
+                prefetch(state.bits, state.row_of[src[ahead]] * words + word)
+                prefetch(state.bits, state.row_of[dst[ahead]] * words + word)
+            if _carries(state, src[edge], dst[edge]):
+                return edge
+    return stop
 
 
 @helper
@@ -224,7 +249,7 @@ def _take(state: _State, src: int, dst: int, departure: int, instant: int) -> bo
     source, target, masks = state.row_of[src], state.row_of[dst], state.masks
     for word in range(words):
         masks[index, word] = state.bits[source, word] & ~state.bits[target, word]
-    late = state.newest[source] - 1
+    late = state.newest[source] - 1 if departure < instant else -1
     while late >= 0 and state.events[late].arrival > departure:
         for word in range(words):
             masks[index, word] &= ~masks[late, word]
@@ -266,8 +291,7 @@ def _scan(block: Block, state: _State, edge: int, stop: int, expanded: int) -> t
                     return edge, expanded
                 position = next_open(block, position, instant)
             expanded += 1
-        while edge < stop and not _carries(state, block.src[edge], block.dst[edge]):
-            edge += 1
+        edge = _next_carrier(block, state, edge, stop)
         if edge == stop or not _take(
             state, block.src[edge], block.dst[edge], block.departure[edge], block.arrival[edge]
         ):
@@ -286,6 +310,7 @@ def _unlink(state: _State, size: int) -> None:
     for index in range(state.counts[0] - 1, size - 1, -1):
         row = state.row_of[state.events[index].node]
         state.newest[row] = state.events[index].previous + 1
+        state.reached[state.events[index].node] = _BY_SOME if state.newest[row] else _BY_NONE
         for word in range(state.masks.shape[1]):
             state.bits[row, word] &= ~state.masks[index, word]
 

@@ -1,7 +1,6 @@
 """Watches that are saved, restored and handed over together."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -41,7 +40,7 @@ class WatchSet:
             raise UsageError(f"there is already a watch named {spec.name!r}")
         watch = self._resolve(spec, self._frame._replace(now=timeline.now()))
         if watch.paths.since < timeline.horizon:
-            watch.paths, watch.complete = replace(watch.paths, since=timeline.horizon), False
+            watch.paths, watch.complete = watch.paths._replace(since=timeline.horizon), False
         return watch
 
     def install(self, watches: Sequence[Watch], timeline: Timeline) -> Iterator[Table]:
@@ -128,7 +127,7 @@ class WatchSet:
 
     def _revive(self, described: dict[str, Any]) -> Watch:
         watch = self._resolve(msgspec.convert(described["spec"], WatchSpec), self._frame)
-        watch.paths = replace(watch.paths, since=described["since"], until=described["until"])
+        watch.paths = watch.paths._replace(since=described["since"], until=described["until"])
         watch.complete, watch.trimmed = described["complete"], described["trimmed"]
         watch.reached = described["reached"]
         return watch

@@ -6,7 +6,6 @@ each waypoint gives every leg at every time, and the earliest arrival per (subse
 waypoint) follows as in Held and Karp: O(k M log K + 2^k k^2 log K) in all.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -141,7 +140,7 @@ class Trees:
         pruned.interrupt = graph.interrupt
         return [
             Profile.of(
-                pruned.labels(replace(paths, sources=(node,), costs=("departure",))),
+                pruned.labels(paths.leaving(node)._replace(costs=("departure",))),
                 graph.node_count,
             )
             for node in via

@@ -140,10 +140,14 @@ def test_static_searches_on_the_transformed_graph_give_the_four_measures():
         assert latest == reference.latest(edges, ["a"])
 
 
+@pytest.mark.usefixtures("_any_block_size")
 @pytest.mark.parametrize("measure", ["earliest", "fastest", "shortest", "hops"])
 def test_closeness(measure):
-    for chance in cases(40):
+    for chance in cases(120):
         edges, options = case(chance)
+        if chance.random() < 0.6:  # what the many-source passes take
+            edges = random_edges(chance, intervals=False, size=22)
+            options = {name: options[name] for name in ("since", "until") if name in options}
         since = options.setdefault("since", 0)
         expected, zeros = {}, 0
         for node in NODES:
