@@ -11,11 +11,10 @@ are all at hand.
 import heapq
 
 import numpy as np
-from numba import njit
 
 from stream._block import Block, first_open, next_open
 from stream._edges import Edges
-from stream._jit import Array, group_by, helper, kernel, wide
+from stream._jit import Array, compiled, group_by, helper, kernel, wide
 from stream._label_scan import LabelScan
 from stream._labels import LABEL, NO_EXIT, NO_PARENT, Labels, append
 from stream._paths import Paths
@@ -171,7 +170,7 @@ def greedy_search(edges: Edges, paths: Paths, node_count: int) -> Labels:
     return Labels(records, np.zeros((len(records), 0), np.int64), paths)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _greedy(
     offsets: Array,
     dst: Array,

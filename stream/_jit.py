@@ -22,11 +22,15 @@ def kernel(function: F) -> F:
 
     Without numba's runtime, handing arrays to a helper costs no reference counting.
     """
-    options = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+    return compiled(function, _nrt=False, error_model="numpy")
+
+
+def compiled(function: F, **options: Any) -> F:
+    """Compile a loop that releases the GIL, and cache it on disk if there is anywhere to."""
     try:
-        return cast(F, njit(cache=True, **options)(function))
+        return cast(F, njit(cache=True, nogil=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache directory can be written
-        return cast(F, njit(**options)(function))
+        return cast(F, njit(nogil=True, **options)(function))
 
 
 def helper(function: F) -> F:
