@@ -95,6 +95,10 @@ class Service:
         self._stopping = True
         self.wake()
 
+    @property
+    def stopping(self) -> bool:
+        return self._stopping
+
     def wake(self) -> None:
         self._inbox.put(None)
 
