@@ -118,7 +118,9 @@ class Member:
         deadline = time.monotonic() + _JOIN_TIMEOUT_S
         while self._service.feed.reading and time.monotonic() < deadline:
             self.tick()
-            if self.workers() and not self._claiming:
+            taken = self._running.keys() | self._fetched.keys()
+            elsewhere = {n for w in self.workers() if not w["self"] for n in w["shards"]}
+            if len(taken | elsewhere) == self._control.shards:
                 return
             time.sleep(0.05)
 

@@ -26,6 +26,7 @@ TIMING = {"session_timeout_ms": 10_000, "heartbeat_interval_ms": 500}
 
 _CLIENT = "reachwatch@"  # followed by the worker's URL, which is how the others learn it
 _SURVEY_EVERY_S = 1.0
+_JOIN_TIMEOUT_MS = 60_000
 
 
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -52,10 +53,12 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer = open_consumer(
                 address, settings, group_id=group, client_id=_CLIENT + url,
                 partition_assignment_strategy=(CooperativeStickyAssignor,),
-                auto_offset_reset="latest", **{k: given.get(k, v) for k, v in TIMING.items()},
+                **{k: given.get(k, v) for k, v in TIMING.items()},
             )  # fmt: skip
             opened.callback(self._consumer.close, autocommit=False, timeout_ms=2000)
             self._consumer.subscribe([address.only_topic()], listener=self)
+            # Otherwise a first leader assigns before it knows of any shard.
+            self._consumer.partitions_for_topic(address.only_topic())
             self._opened = opened.pop_all()
         self._thread = threading.Thread(target=self._run, name="group", daemon=True)
         self._thread.start()
@@ -90,7 +93,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         surveyed = 0.0
         while not self._stopping:
             try:
-                self._consumer.poll(timeout_ms=100)
+                self._stay_joined()
                 while not self._requests.empty():
                     self._commit(*self._requests.get())
                 if time.monotonic() - surveyed >= _SURVEY_EVERY_S:
@@ -107,6 +110,13 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                     return
                 log.debug("polling the group again after %r", error)
                 time.sleep(0.1)
+
+    def _stay_joined(self) -> None:
+        """Not `poll()`: if its timeout falls inside a join, kafka-python can lose the assignment."""
+        coordinator = self._consumer._coordinator
+        if not coordinator.poll(timeout_ms=_JOIN_TIMEOUT_MS):
+            coordinator.request_rejoin()
+        time.sleep(0.05)
 
     def _commit(self, offsets: dict[TopicPartition, int], confirmed: Future[bool]) -> None:
         try:

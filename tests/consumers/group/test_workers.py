@@ -1,5 +1,6 @@
 """Real workers on Apache Kafka."""
 
+import logging
 import random
 import signal
 import subprocess
@@ -155,10 +156,11 @@ def test_workers_join_die_and_freeze_in_mid_stream(broker, topic, tmp_path):
 
 
 @pytest.fixture
-def s3():
+def s3(caplog):
     """The environment that points s3fs at a local moto server with one bucket."""
     from moto.server import ThreadedMotoServer
 
+    caplog.set_level(logging.WARNING, "werkzeug")
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     endpoint = "http://{}:{}".format(*server.get_host_and_port())
