@@ -100,6 +100,10 @@ def _ids(values: Any, field: str) -> tuple[Names, Array]:
         if not isinstance(value, str | Integral) or isinstance(value, bool):
             raise DataError(f"edge {index} has {field} {value!r}; an id is text or an integer")
         position[index] = seen.setdefault(str(value), len(seen))
+    try:
+        "".join(seen).encode()
+    except UnicodeEncodeError:
+        raise DataError(f"a {field} is not valid text: it holds half a surrogate pair") from None
     names = Names.of(seen)
     lengths = np.diff(names.offsets)
     if (bad := ((lengths < 1) | (lengths > MAX_ID_BYTES))[position]).any():

@@ -70,7 +70,7 @@ class Monitor:
     def unwatch(self, name: str | int) -> None:
         if str(name) not in self._watches.watches:
             raise unknown("watch", str(name), self._watches.watches)
-        self._watches.remove(str(name))
+        self._watches.remove([str(name)])
 
     def updates(self) -> list[dict[str, Any]]:
         """What has changed since the last call.
@@ -81,7 +81,7 @@ class Monitor:
         self._catch_up()
         for name, watch in self._watches.watches.items():
             if watch.error:
-                self._watches.remove(name)
+                self._watches.remove([name])
                 raise type(watch.error)(f"watch {name!r}: {watch.error}")
         unread, self._unread = self._unread, []
         return [row for table in unread for row in table.rows()]

@@ -34,8 +34,8 @@ class Frame(NamedTuple):
     def times(self, values: Any, default: int) -> Array:
         """Many at once; whole numbers take no Python work each."""
         array = np.asarray(values)
-        if array.dtype.kind == "M":
-            array, scale = array.astype("datetime64[ns]").view(np.int64), 1
+        if array.dtype.kind in "Mm":  # numpy's dates and spans
+            array, scale = array.astype(f"{array.dtype.kind}8[ns]").view(np.int64), 1
         elif array.dtype.kind in "iu":
             scale = self.scale
         else:

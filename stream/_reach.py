@@ -57,15 +57,12 @@ class ReachScan:
         self._newest = np.zeros(64, np.int32)
         self._rows = 1
         self._undone, self._kept = self.log.copy(), 0
-        self._assign(list(slots))
+        self.assign(list(slots))
 
     def reserve(self, events: int, nodes: int) -> None:
         """Make room now. Pages that are never written cost nothing, and growing would copy."""
         self.log.reserve(events)
         self._grow_rows(nodes)
-
-    def remove(self, slot: int) -> None:
-        self._assign([None if index == slot else paths for index, paths in enumerate(self.slots)])
 
     def scan(self, block: Block) -> None:
         start = block.start
@@ -131,7 +128,8 @@ class ReachScan:
         scan.restore(Rows(take_rows(records, order), masks[order]))
         return scan
 
-    def _assign(self, slots: list[Paths | None]) -> None:
+    def assign(self, slots: list[Paths | None]) -> None:
+        """Later calls may only empty slots."""
         self.slots = slots
         # An empty slot gets a window that holds no instant.
         self._since = np.array([paths.since if paths else 1 for paths in slots], np.int64)

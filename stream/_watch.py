@@ -201,10 +201,9 @@ class Together:
     def trim(self, instant: int) -> None:
         """There is one first arrival per watch and node, however long the feed."""
 
-    def remove(self, watch: Watch) -> None:
-        slot = self.watches.index(watch)
-        self.watches[slot] = None
-        self.scan.remove(slot)
+    def remove(self, leaving: set[Watch]) -> None:
+        self.watches = [None if watch in leaving else watch for watch in self.watches]
+        self.scan.assign([watch.paths if watch else None for watch in self.watches])
 
     def merged(self, other: "Together") -> "Together":
         return Together(self.watches + other.watches, self._nodes, self.scan.merged(other.scan))

@@ -1,6 +1,6 @@
 """Watches that are saved, restored and handed over together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import msgspec
@@ -63,14 +63,13 @@ class WatchSet:
             yield from scanner.updates(timeline.now(), self.chatty)
             self._adopt(scanner)
 
-    def remove(self, name: str) -> None:
-        watch = self.watches[name]
-        self.watches = {other: kept for other, kept in self.watches.items() if other != name}
-        scanner = watch.scanner
-        if isinstance(scanner, Together):
-            scanner.remove(watch)
-        if isinstance(scanner, Alone) or not any(scanner.watches):
-            self.scanners.remove(scanner)
+    def remove(self, names: Collection[str]) -> None:
+        leaving = {self.watches[name] for name in names}
+        self.watches = {name: w for name, w in self.watches.items() if w not in leaving}
+        for scanner in {watch.scanner for watch in leaving}:
+            if isinstance(scanner, Together):
+                scanner.remove(leaving)
+        self.scanners = [s for s in self.scanners if {*s.watches} - leaving - {None}]
 
     def current(self, name: str, with_expired: bool = False) -> Iterator[Table]:
         """Updates from which a new subscriber can rebuild this watch."""
@@ -117,10 +116,12 @@ class WatchSet:
     def _resolve(self, spec: WatchSpec, frame: Frame) -> Watch:
         spec.check()
         nodes = self._nodes
-        nodes.add(spec.targets)
+        _, sources, stop = (
+            nodes.add(ids) if ids else () for ids in (spec.targets, spec.sources, spec.stop)
+        )
         return Watch(
             spec,
-            Paths.of(spec, frame, nodes.add(spec.sources), nodes.add(spec.stop)),
+            Paths.of(spec, frame, sources, stop),
             None if spec.window is None else parse_span(spec.window, frame.scale),
             Tripwires(spec.tripwires, nodes) if spec.tripwires else None,
         )

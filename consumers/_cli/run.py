@@ -156,8 +156,13 @@ def serve(config: RunConfig, started: "Callable[[Service], None]" = lambda _: No
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     with contextlib.ExitStack() as stack:
         service = stack.enter_context(contextlib.closing(Service(config)))
+
+        def stop(*_: object) -> None:
+            service.stop()
+            signal.signal(signal.SIGINT, signal.SIG_DFL)  # a second Ctrl-C does not wait
+
         for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: service.stop())
+            signal.signal(number, stop)
         if config.http:
             from consumers._http import serve_http
 

@@ -51,7 +51,7 @@ class Shard:
         nodes, horizon = feed.engine.nodes, feed.engine.timeline.horizon
         known = len(nodes)
         numbers = np.append(nodes.add_names(loaded.names), -1)  # so that "no via" stays -1
-        feed.unseen = feed.unseen | set(numbers[numbers >= known].tolist())
+        feed.unseen |= set(numbers[numbers >= known].tolist())
         for _, saved, rows in loaded.scans:
             for field in ("node", "via"):
                 rows.records[field] = numbers[rows.records[field]]

@@ -116,4 +116,4 @@ class Feed:
         if self.unseen:
             unseen = np.fromiter(self.unseen, np.int32)
             seen = [end[np.isin(end, unseen)] for end in (edges.src, edges.dst)]
-            self.unseen = self.unseen - set(np.unique(np.concatenate(seen)).tolist())
+            self.unseen -= set(np.unique(np.concatenate(seen)).tolist())

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from consumers._inputs.opening import gaps_in
 from consumers._service.feed import Feed
 from consumers._service.oracles import current_waypoints
 from consumers._service.placement import UnavailableError, check_known
@@ -37,7 +38,9 @@ class Planned(NamedTuple):
 def plan_feed(feed: Feed, query: Query, graph: Graph | None = None) -> Planned:
     """Bind a query to the edges applied so far. For the thread that owns `feed`."""
     graph = graph or feed.engine.graph()
-    plan, gaps = Plan(graph, query, feed.engine.live), feed.gaps()
+    plan = Plan(graph, query, feed.engine.live)
+    # A scan starts at the horizon, so edges that were refused as older cannot matter to it.
+    gaps = feed.gaps() if graph.known else gaps_in(feed.position)
     nodes, unseen = feed.engine.nodes, feed.unseen
     for names in (query.sources, query.targets):
         if names and unseen.issuperset(nodes.find(names).tolist()):

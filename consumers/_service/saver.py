@@ -43,8 +43,10 @@ class Saver:
     def settle(self, wait: bool) -> None:
         """Finish the checkpoint under way if it is written, raising what went wrong with it."""
         if self._writing and (wait or self._writing.done()):
-            writing, self._writing = self._writing, None
-            writing.result()()
+            # A failed one stays, and fails every later attempt: those would hold only what
+            # changed since a checkpoint that is not there.
+            self._writing.result()()
+            self._writing = None
             self._stats.checkpoints += 1
             self._stats.checkpoint_time = time.time()
             while self._promised:

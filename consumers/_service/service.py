@@ -5,6 +5,7 @@ through one inbox, so the engine needs no lock and every call sees it between tw
 """
 
 import contextlib
+import gc
 import logging
 import queue
 import time
@@ -151,6 +152,8 @@ class Service:
         ended = time.monotonic()
         self._pacing.note(new + old, began, ended)
         self.version += 1
+        if not gc.get_freeze_count():
+            gc.freeze()  # numba is loaded by now, and walking its objects would pause us for 0.1 s
         self.saver.dirty = True
         self.stats.latency.observe(ended - (self._waiting_since or began))
         self._waiting_since = None

@@ -29,15 +29,13 @@ class Watches:
         """Start one watch, or raise and leave no trace of it."""
         (watch,) = self._start(shard, [self._prepare(shard, spec)])
         if watch.error:
-            self._feed.engine.shard(shard).remove(spec.name)
+            self._feed.engine.shard(shard).remove([spec.name])
             raise watch.error
 
     def reconcile(self, shard: int, specs: dict[str, WatchSpec]) -> None:
         """Make a shard run `specs`, keeping the watches that did not change."""
         running = self._feed.engine.shard(shard)
-        for name, watch in running.watches.items():
-            if specs.get(name) != watch.spec:
-                running.remove(name)
+        running.remove([name for name, w in running.watches.items() if specs.get(name) != w.spec])
         prepared = []
         for name, spec in specs.items():
             if name not in running.watches:
@@ -84,7 +82,7 @@ class Watches:
         watch = engine.shard(shard).prepare(spec, engine.timeline)
         if len(engine.nodes) > known:
             named = engine.nodes.find((*spec.sources, *spec.targets, *spec.stop))
-            self._feed.unseen = self._feed.unseen | set(named[named >= known].tolist())
+            self._feed.unseen |= set(named[named >= known].tolist())
         return watch
 
     def _start(self, shard: int, watches: list[Watch]) -> list[Watch]:

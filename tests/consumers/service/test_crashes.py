@@ -3,9 +3,16 @@
 import os
 import random
 import shutil
+from contextlib import closing
+
+import pytest
 
 from consumers._config.run import RunConfig
 from consumers._service.offline import answer_offline
+from consumers._service.service import Service
+from consumers._storage.checkpoints import Checkpoints
+from consumers._storage.folder import LocalFolder
+from stream import DataError
 from stream._specs import Query
 from tests import reference
 from tests.consumers.running import parse
@@ -100,3 +107,24 @@ def test_a_crash_at_each_step_of_one_run(tmp_path, monkeypatch):
         crashed = not simulation.run(crash_after=step)
         check(simulation, simulation.run(), expected)
     assert step > 50
+
+
+def test_no_checkpoint_follows_one_that_could_not_be_written(tmp_path, monkeypatch):
+    """The next would be a difference from a checkpoint that is not there."""
+    (path := tmp_path / "edges.txt").write_text("a b 1\nb c 2\n")
+    config = RunConfig(
+        input=(str(path),), state=str(tmp_path / "state"), watch=({"name": "a"},),
+        updates=("none",), follow=True, checkpoint_every="0",
+    )  # fmt: skip
+    write, failures = LocalFolder.write, [DataError("No space left on device")]
+
+    def fail_once(folder, name, buffers):
+        if failures and name.startswith("segment"):
+            raise failures.pop()
+        write(folder, name, buffers)
+
+    monkeypatch.setattr(LocalFolder, "write", fail_once)
+    with closing(Service(config)) as service, pytest.raises(DataError, match="No space"):
+        service.run()
+    loaded = Checkpoints(service.state).load()
+    assert not loaded or not len(loaded.timeline)

@@ -1,0 +1,84 @@
+"""Installs into clean environments outside the checkout. Needs the package index."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import httpx
+import pytest
+
+from tests.support import require
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def install(folder, what):
+    run(sys.executable, "-m", "venv", folder / "venv")
+    pins = ROOT / "requirements" / "runtime.txt"
+    run(folder / "venv/bin/pip", "install", "--quiet", "--no-compile", "--constraint", pins, what)
+    return folder / "venv/bin/reachwatch"
+
+
+def run_the_demo(command, folder, **options):
+    """Returns its log, having fetched its page and all that the page loads."""
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*command, "demo"], cwd=folder, **pipes, **options) as demo:
+        log = ""
+        while not (found := re.search(r"http://127\.0\.0\.1:\d+", log)):
+            line = demo.stderr.readline()
+            assert line, log
+            log += line
+        with httpx.Client(base_url=found[0], trust_env=False, timeout=60) as client:
+            page = client.get("/").raise_for_status().text
+            assets = re.findall(r'(?:src|href)="((?!data:|#)[^"]+\.(?:js|css))"', page)
+            assert assets
+            for asset in assets:
+                client.get(asset).raise_for_status()
+        log += demo.stderr.read()
+    assert demo.returncode == 0, log
+    assert "tripwire" in log.lower()
+    return log
+
+
+def test_the_wheel_runs_the_demo_from_a_read_only_install(tmp_path):
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
+    (wheel,) = tmp_path.glob("*-py3-none-any.whl")
+    names = zipfile.ZipFile(wheel).namelist()
+    assert {"stream/py.typed", "consumers/py.typed"} <= set(names)
+    assert not [name for name in names if name.endswith((".nbi", ".nbc", ".pyc"))]
+    command = [install(tmp_path, wheel)]
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    assert run(*command, "--version").split() == ["reachwatch", wheel.name.split("-")[1]]
+    completing = {"_REACHWATCH_COMPLETE": "complete_bash", "COMP_WORDS": "reachwatch ru"}
+    assert run(*command, env=environment | completing | {"COMP_CWORD": "1"}).split() == ["run"]
+    run("chmod", "-R", "a-w", tmp_path / "venv")
+    if os.geteuid() == 0:  # who writes anywhere, unless it gives that up
+        command[:0] = [
+            require(shutil.which("setpriv"), "util-linux"),
+            "--bounding-set=-dac_override",
+        ]
+    try:
+        assert "compiling" in run_the_demo(command, tmp_path, env=environment)
+    finally:
+        run("chmod", "-R", "u+w", tmp_path / "venv")
+    assert not list((tmp_path / "venv").rglob("*.nbi"))
+    assert list((tmp_path / "cache").rglob("*.nbi"))
+    shutil.rmtree(tmp_path / "venv")
+
+
+def test_a_git_url_installs_and_runs_the_demo(tmp_path):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    run_the_demo([install(tmp_path, f"git+{ROOT.as_uri()}")], tmp_path)
+    shutil.rmtree(tmp_path / "venv")

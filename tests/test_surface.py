@@ -1,0 +1,49 @@
+"""What is public is kept for good, so it is listed here, and the layers stay apart."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import consumers
+import stream
+
+ROOT = Path(__file__).resolve().parents[1]
+IMPURE = {"consumers", "os", "io", "pathlib", "socket", "threading", "concurrent", "time", "kafka"}
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def test_the_library_imports_no_service_file_socket_thread_or_clock():
+    imported = set()
+    for path in (ROOT / "stream").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    assert "numpy" in imported
+    assert not imported & IMPURE
+
+
+def test_every_module_is_plainly_private():
+    for package in ("stream", "consumers"):
+        names = {path.name for path in (ROOT / package).iterdir()}
+        assert {name for name in names if not name.startswith("_")} == {"py.typed"}
+
+
+def test_the_public_names():
+    assert public(stream) | {"Answer", "Monitor", "Oracle"} == set(stream.__all__) == {
+        "Answer", "Cost", "DataError", "Error", "Monitor", "Oracle", "UsageError", "check_isotone",
+    }  # fmt: skip
+    assert public(consumers) == set(consumers.__all__) == {"open_snapshot", "subscribe"}
+    monitor = stream.Monitor()
+    monitor.add([("a", "b", 1)])
+    assert public(monitor) == {"add", "watch", "unwatch", "updates", "query", "oracle"}
+    assert public(monitor.query("earliest", "a")) == {"as_of", "complete", "notes"}
+    assert public(monitor.oracle("a", "b")) == {
+        "exists", "exists_many", "witness", "sources", "targets", "as_of", "complete_since",
+    }  # fmt: skip
+    for name in stream.__all__:
+        assert inspect.getdoc(getattr(stream, name))
