@@ -5,7 +5,6 @@ seldom call each other, the help desk calls anyone, and only the operators log i
 host, which alone reaches the database.
 """
 
-import json
 import random
 import signal
 import time
@@ -41,7 +40,7 @@ class Contact(NamedTuple):
     time: int
 
     def line(self) -> str:
-        return json.dumps(self._asdict()) + "\n"
+        return f"{self.src} {self.dst} {self.time}\n"
 
 
 def seconds(start: int, seed: int = 7) -> Iterator[list[Contact]]:

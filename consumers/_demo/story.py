@@ -6,7 +6,6 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,10 +15,9 @@ import msgspec
 from consumers._cli.run import serve
 from consumers._client import subscribe
 from consumers._client.answers import ask
-from consumers._client.connection import Connection, UnreachableError, decode
+from consumers._client.connection import Connection, decode
 from consumers._config.run import RunConfig
 from consumers._demo.office import DATABASE, JUMP_HOST, LAPTOP, paced
-from stream._errors import Error
 from stream._specs import Query
 from stream._time import format_date
 
@@ -47,9 +45,10 @@ def tell(http: str | None, stay: bool) -> None:
     for name in ("consumers._service.watches", "consumers._client"):
         logging.getLogger(name).setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory(prefix="reachwatch-demo-") as folder:
-        story = _Story(Path(folder, "office.jsonl"), stay)
+        story = _Story(Path(folder, "office.txt"), stay)
         config = RunConfig(
-            input=(str(story.feed),), follow=True, updates=("none",), retain="1d", watch=_WATCHES,
+            input=(str(story.feed),), follow=True, updates=("none",), retain="1d",
+            watch=_WATCHES if stay else _WATCHES[:1],  # the others are for the page
             http=http or PORT, token=os.environ.get("REACHWATCH_TOKEN") or None,
         )  # fmt: skip
         try:
@@ -72,10 +71,10 @@ class _Story:
     def begin(self, service: "Service") -> None:
         def guarded(work: Callable[["Service"], None]) -> None:
             try:
-                with suppress(UnreachableError):  # Ctrl-C came first
-                    work(service)
-            except (Error, OSError) as error:
-                self.failure = error
+                work(service)
+            except Exception as error:
+                if not service.stopping:  # or else Ctrl-C came first
+                    self.failure = error
                 service.stop()
 
         for work in (self._write, self._narrate):
@@ -92,16 +91,17 @@ class _Story:
         say(f"\nThe laptop {LAPTOP} was compromised at {_clock(self._start)} UTC, an hour ago.")
         say("A watch follows every path from it through the office's traffic, with a tripwire")
         say(f"on db-*. See it spread at {url}\n")
-        reached = set()
+        reached: dict[str, int] = {}
         for update in subscribe(url, watch=LAPTOP):
-            reached.add(update["node"])
+            reached[update["node"]] = update["arrival"]
             if update.get("tripwire"):
                 break
             if len(reached) <= _NARRATED:
                 again = " (sooner, by a late record)" if update["kind"] == "improved" else ""
                 when, node, via = _clock(update["arrival"]), update["node"], update["via"]
                 say(f"  {when}  {node:<12} reached through {via}{again}")
-        say(f"  ... and {len(reached) - _NARRATED - 1} more, until:\n")
+        sooner = sum(arrival < update["arrival"] for arrival in reached.values())
+        say(f"  ... and {sooner - _NARRATED} more, until:\n")
         say(f"TRIPWIRE  {update['node']} is reached at {_clock(update['arrival'])}, by this path:")
         for step in update["path"]:
             say(f"  {_clock(step['time'])}  {step['src']} -> {step['dst']}")

@@ -109,7 +109,7 @@ def _listen(config: RunConfig) -> socket.socket:
             "or give --no-auth to let anyone there read and change the watches"
         )
     try:
-        return socket.create_server(address, family=family, backlog=1024)
+        listener = socket.create_server(address, family=family, backlog=1024)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise PortInUseError(
@@ -117,3 +117,6 @@ def _listen(config: RunConfig) -> socket.socket:
             ) from None
         reason = (error.strerror or "").partition(" (")[0]
         raise DataError(f"cannot listen on {config.http}: {reason}") from None
+    # Connections inherit it. asyncio sets it only on sockets that it made.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

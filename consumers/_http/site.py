@@ -43,7 +43,14 @@ class Site:
         finally:
             following.cancel()
             await self.peers.close()
-            for lane in (self.reports, self.calls, self.scans, self.rows, self._text, self._replays):
+            for lane in (
+                self.reports,
+                self.calls,
+                self.scans,
+                self.rows,
+                self._text,
+                self._replays,
+            ):
                 lane.close()
 
 

@@ -19,6 +19,8 @@ MAX_TRIPS = 10
 MAX_STEPS = 200  # of one path, from its end
 MAX_POINTS = 200  # of a curve
 
+_SAMPLED = 20
+
 
 class Spread:
     def __init__(self, watch: Watch, labels: Labels, now: int | None, nodes: Nodes) -> None:
@@ -49,22 +51,16 @@ class Spread:
         return [(self._time(arrivals[rank]), rank + 1) for rank in thinned(len(arrivals)).tolist()]
 
     def _tree(self, chosen: int | None) -> list[Json]:
-        """The labels that lead to the most nodes. No child outranks its parent."""
         records, parents = self._records, np.ascontiguousarray(self._records["parent"])
-        below = np.zeros(len(records), np.int64)
-        below[self._shown] = 1
-        itself = below.copy()
+        itself = np.zeros(len(records), np.int64)
+        itself[self._shown] = 1
+        below = itself.copy()
         _sum_subtrees(parents, below)
-        heaviest = np.argsort(-below, kind="stable")[:MAX_DRAWN]
-        drawn = set(heaviest[below[heaviest] > 0].tolist())
+        drawn = self._main_branches(parents, below)
         wired = tripped(self._watch)
         trips = self._shown[np.isin(records["node"][self._shown], list(wired))][:MAX_TRIPS]
         for end in [*trips.tolist(), *([] if chosen is None else [chosen])]:
-            for _ in range(MAX_STEPS):
-                if end < 0 or end in drawn:
-                    break
-                drawn.add(end)
-                end = int(parents[end])
+            drawn.update(_way_up(parents, end, drawn))
         undrawn = {index: int(below[index] - itself[index]) for index in drawn}
         for index in drawn:
             if parents[index] in drawn:
@@ -81,6 +77,19 @@ class Spread:
             for index in sorted(drawn)
             for via in [records["via"][index]]
         ]
+
+    def _main_branches(self, parents: Array, below: Array) -> set[int]:
+        """Paths to nodes from all along the time axis, then the labels that lead to most nodes."""
+        drawn: set[int] = set()
+        for end in self._shown[thinned(len(self._shown), _SAMPLED)][::-1].tolist():
+            way = _way_up(parents, end, drawn)
+            if len(drawn) + len(way) <= 2 * MAX_DRAWN // 3:
+                drawn.update(way)
+        # No child outranks its parent, so each of these hangs from one that is drawn.
+        for index in np.argsort(-below, kind="stable")[:MAX_DRAWN].tolist():
+            if below[index] and len(drawn) < MAX_DRAWN:
+                drawn.add(index)
+        return drawn
 
     def _witness(self, index: int) -> Json:
         steps, name = self._labels.witness(index), self._nodes.name
@@ -111,9 +120,17 @@ def front(pairs: Table, node: str) -> Json:
     }
 
 
-def thinned(count: int) -> Array:
-    """Up to MAX_POINTS evenly spaced indexes, the first and the last among them."""
-    return np.linspace(0, count - 1, min(count, MAX_POINTS)).round().astype(np.int64)
+def thinned(count: int, most: int = MAX_POINTS) -> Array:
+    """Up to `most` evenly spaced indexes, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def _way_up(parents: Array, index: int, drawn: set[int]) -> list[int]:
+    way: list[int] = []
+    while index >= 0 and index not in drawn and len(way) < MAX_STEPS:
+        way.append(index)
+        index = int(parents[index])
+    return way
 
 
 def _text(number: object) -> str:

@@ -17,7 +17,9 @@ export function drawCurve(element, { curve, reached, tree, now }, clock, axis, w
   const y = (nodes) => bottom - (nodes / Math.max(1, reached)) * (bottom - top);
   const x = (time) => axis.x(clock.parse(time));
   const points = curve.map(([time, nodes]) => [x(time), y(nodes)]);
-  const line = points.length ? `${stairs([[points[0][0], bottom], ...points])}H${Math.max(x(now), points.at(-1)[0])}` : "";
+  const line = points.length
+    ? `${stairs([[points[0][0], bottom], ...points])}H${Math.max(x(now), points.at(-1)[0])}`
+    : "";
   const level = (nodes) => [
     svg("path", { class: "grid", d: `M${axis.left} ${y(nodes)}H${axis.right}` }),
     svg("text", { x: axis.right + 8, y: y(nodes) + 4 }, count(nodes)),
@@ -28,7 +30,16 @@ export function drawCurve(element, { curve, reached, tree, now }, clock, axis, w
     ...level(0),
     ...(reached ? level(reached) : []),
     ...axis.ticks.map((tick) =>
-      svg("text", { x: tick.x, y: bottom + 17, "text-anchor": tick.x < 3.5 * tick.label.length ? "start" : "middle" }, tick.label)),
+      svg(
+        "text",
+        {
+          x: tick.x,
+          y: bottom + 17,
+          "text-anchor": tick.x < 3.5 * tick.label.length ? "start" : "middle",
+        },
+        tick.label,
+      ),
+    ),
     svg("path", { class: "area", d: line && `${line}V${bottom}Z` }),
     svg("path", { class: "stroke", d: line }),
     ...tree
@@ -40,12 +51,17 @@ export function drawCurve(element, { curve, reached, tree, now }, clock, axis, w
 export function sparkline(values) {
   const [width, height, most] = [64, 26, Math.max(1, ...values)];
   const shown = values.length > 1 ? values : [values[0] ?? 0, values[0] ?? 0];
-  const points = shown.map((value, index) =>
-    `${(index / (shown.length - 1)) * width} ${height - 1 - (value / most) * (height - 3)}`);
+  const points = shown.map(
+    (value, index) =>
+      `${(index / (shown.length - 1)) * width} ${height - 1 - (value / most) * (height - 3)}`,
+  );
   const line = `M${points.join("L")}`;
-  return svg("svg", { width, height, "aria-hidden": true },
+  return svg(
+    "svg",
+    { width, height, "aria-hidden": true },
     svg("path", { class: "area", d: `${line}V${height}H0Z` }),
-    svg("path", { class: "stroke", d: line }));
+    svg("path", { class: "stroke", d: line }),
+  );
 }
 
 // Arrival across, and the first cost upwards.
@@ -54,8 +70,14 @@ export function frontChart(pairs, clock, width) {
   const costs = pairs.map(([, cost]) => Number(cost[0]));
   const [least, most] = [Math.min(...costs), Math.max(...costs)];
   const { x } = clock.axis(times[0], times.at(-1), 8, width - 30);
-  const points = times.map((time, i) => [x(time), 46 - ((costs[i] - least) / (most - least || 1)) * 38]);
-  return svg("svg", { width, height: 54, "aria-hidden": true },
+  const points = times.map((time, i) => [
+    x(time),
+    46 - ((costs[i] - least) / (most - least || 1)) * 38,
+  ]);
+  return svg(
+    "svg",
+    { width, height: 54, "aria-hidden": true },
     svg("path", { class: "stroke", d: `${stairs(points)}H${width}` }),
-    ...points.map(([cx, cy]) => svg("circle", { class: "dot", cx, cy, r: 3.5 })));
+    ...points.map(([cx, cy]) => svg("circle", { class: "dot", cx, cy, r: 3.5 })),
+  );
 }

@@ -16,7 +16,10 @@ export function wireForms({ added, choose, refresh }) {
 
   onSubmit($("#add"), async (fields) => {
     for (const name of LISTS.filter((list) => list in fields)) {
-      fields[name] = fields[name].split(",").map((item) => item.trim()).filter(Boolean);
+      fields[name] = fields[name]
+        .split(",")
+        .map((item) => item.trim())
+        .filter(Boolean);
     }
     if (fields.hop_limit) fields.hop_limit = Number(fields.hop_limit);
     const watch = await request("POST", "v1/watches", fields);
@@ -29,10 +32,16 @@ export function wireForms({ added, choose, refresh }) {
     const [clock, [{ exists, path }]] = [new Clock(answer), answer.rows];
     output.replaceChildren(
       html("b", {}, exists ? "Yes" : "No"),
-      `, ${exists ? "a" : "no"} walk from `, id(fields.from), " to ", id(fields.to), " goes through ", id(fields.via),
+      ": ",
+      id(fields.from),
+      exists ? " can reach " : " cannot reach ",
+      id(fields.to),
+      " through ",
+      id(fields.via),
       html("p", { class: "muted" }, `as of ${clock.show(answer.as_of)}`),
       ...answer.notes.map((note) => html("p", { class: "muted" }, note)),
-      exists ? steps(path.slice(0, 200), clock) : "");
+      exists ? steps(path.slice(0, 200), clock) : "",
+    );
   });
 }
 

@@ -13,7 +13,8 @@ const view = { watch: null, node: null, after: "", next: null, clock: new Clock(
 // Runs `task` every `everyMs`, but never for more than a tenth of the time, nor in a hidden tab.
 // Returns a function that runs it now. `task` is told how to see that it has been overtaken.
 function poll(everyMs, task) {
-  let timer, latest = 0;
+  let timer,
+    latest = 0;
   return async function run() {
     clearTimeout(timer);
     const [turn, began] = [++latest, performance.now()];
@@ -90,7 +91,9 @@ const refreshPicture = poll(1000, async (overtaken) => {
 const refreshFront = poll(10_000, async (overtaken) => {
   const { watch, node } = view;
   const wanted = view.ready && watch && node;
-  const front = wanted ? await get("page/front", { watch, node }).catch((error) => error.message) : null;
+  const front = wanted
+    ? await get("page/front", { watch, node }).catch((error) => error.message)
+    : null;
   if (!overtaken()) showFront(front, view.clock);
 });
 

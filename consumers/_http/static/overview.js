@@ -28,20 +28,28 @@ export function showStatus(status, clock) {
   redraw($("#figures"), figures, (list) =>
     list.replaceChildren(
       ...Object.entries(figures).map(([name, value]) =>
-        html("div", {}, html("dt", {}, name), html("dd", {}, value))),
-    ));
+        html("div", {}, html("dt", {}, name), html("dd", {}, value)),
+      ),
+    ),
+  );
   say($("#gaps"), status.gaps.length && `Answers may be short: ${status.gaps.join("; ")}.`);
   $("#watch-count").textContent = count(status.watches);
   $("#workers").hidden = !status.workers.length;
-  redraw($("#workers ul"), status.workers, (list) => list.replaceChildren(...status.workers.map(worker)));
+  redraw($("#workers ul"), status.workers, (list) =>
+    list.replaceChildren(...status.workers.map(worker)),
+  );
 }
 
 export function showWatches(watches, selected, select) {
-  const history = ({ name, reached }) => [...(histories.get(name) ?? []), reached ?? 0].slice(-HISTORY);
+  const history = ({ name, reached }) =>
+    [...(histories.get(name) ?? []), reached ?? 0].slice(-HISTORY);
   histories = new Map(watches.map((watch) => [watch.name, history(watch)]));
   const item = (watch) =>
-    html("li", {},
-      html("button",
+    html(
+      "li",
+      {},
+      html(
+        "button",
         {
           "aria-current": watch.name === selected,
           "data-key": watch.name,
@@ -52,9 +60,12 @@ export function showWatches(watches, selected, select) {
         html("span", { class: "name" }, id(watch.name)),
         sparkline(histories.get(watch.name)),
         html("span", { class: "muted" }, ...summary(watch)),
-        ...(watch.owner ? [html("span", { class: "muted" }, `on ${host(watch.owner)}`)] : [])));
+        ...(watch.owner ? [html("span", { class: "muted" }, `on ${host(watch.owner)}`)] : []),
+      ),
+    );
   redraw($("#watches"), [watches, selected, [...histories.values()]], (list) =>
-    list.replaceChildren(...watches.map(item)));
+    list.replaceChildren(...watches.map(item)),
+  );
 }
 
 function summary(watch) {
@@ -67,7 +78,14 @@ function summary(watch) {
 const host = (url) => url.replace(/^https?:\/\//, "");
 
 const worker = ({ id: name, url, shards, self }) =>
-  html("li", {},
+  html(
+    "li",
+    {},
     html("b", {}, id(url ? host(url) : name)),
     self ? " (this one)" : "",
-    html("p", { class: "muted" }, [plural(shards.length, "shard"), shards.join(", ")].filter(Boolean).join(": ")));
+    html(
+      "p",
+      { class: "muted" },
+      [plural(shards.length, "shard"), shards.join(", ")].filter(Boolean).join(": "),
+    ),
+  );

@@ -3,7 +3,9 @@
 const DIGITS = { s: 9, ms: 6, us: 3, ns: 0 };
 const SECOND = 10n ** 9n;
 const DAY = 86400n * SECOND;
-const CLOCK_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
+const CLOCK_STEPS = [
+  1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200,
+];
 
 export class Clock {
   constructor({ time_unit, dated }) {
@@ -32,7 +34,9 @@ export class Clock {
     const span = last > first ? last - first : 1n;
     const x = (instant) => left + (Number(instant - first) / Number(span)) * (right - left);
     const long = this.digits > 3 ? span < SECOND : !this.dated || span < SECOND;
-    const step = this.#step(span / BigInt(Math.max(1, Math.floor((right - left) / (long ? 150 : 80)))));
+    const step = this.#step(
+      span / BigInt(Math.max(1, Math.floor((right - left) / (long ? 150 : 80)))),
+    );
     const ticks = [];
     for (let at = (first / step) * step; at <= first + span; at += step) {
       if (at >= first) ticks.push({ x: x(at), label: this.#label(at, step) });

@@ -25,7 +25,11 @@ export function drawTree(element, picture, clock, axis, width, choose) {
   element.replaceChildren(
     ...gridLines(axis, 0, height),
     ...links.map((node) =>
-      svg("path", { class: classes("edge", node), d: `M${node.up.x} ${node.up.y}V${node.y}H${node.x}` })),
+      svg("path", {
+        class: classes("edge", node),
+        d: `M${node.up.x} ${node.up.y}V${node.y}H${node.x}`,
+      }),
+    ),
     ...nodes.map((node) => mark(node, clock, choose, node.id === picture.chosen?.id)),
   );
 }
@@ -46,7 +50,7 @@ function linked({ tree, chosen }) {
 // Gives each node its `y`, and returns the number of rows. The way to a tripwire comes first.
 function place(roots) {
   const urgent = (node) => node.marks.has("tripped");
-  const order = (nodes) => nodes.toSorted((a, b) => urgent(b) - urgent(a) || b.x - a.x);
+  const order = (nodes) => [...nodes].sort((a, b) => urgent(b) - urgent(a) || b.x - a.x);
   let rows = 0;
   const stack = order(roots).reverse();
   while (stack.length) {
@@ -63,7 +67,8 @@ const classes = (base, node) => [base, ...node.marks].join(" ");
 
 function mark(node, clock, choose, selected) {
   const when = node.arrival === null ? "a source" : `reached at ${clock.show(node.arrival)}`;
-  return svg("g",
+  return svg(
+    "g",
     {
       class: `${classes("node", node)}${node.tripped ? " wire" : ""}${selected ? " selected" : ""}`,
       transform: `translate(${node.x} ${node.y})`,
@@ -77,5 +82,6 @@ function mark(node, clock, choose, selected) {
     svg("title", {}, `${node.node}, ${when}`),
     svg("rect", { x: 5, y: -8, width: node.width - 6, height: 16, rx: 4 }),
     svg("circle", { r: node.tripped ? 5 : 3.5 }),
-    svg("text", { x: 8, y: 4 }, node.label, svg("tspan", {}, node.more)));
+    svg("text", { x: 8, y: 4 }, node.label, svg("tspan", {}, node.more)),
+  );
 }

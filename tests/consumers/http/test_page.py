@@ -84,7 +84,7 @@ def test_an_incident_from_adding_a_watch_to_the_path_that_proves_it(serve, visit
     page.fill("#waypoint [name=to]", "db-1")
     page.fill("#waypoint [name=via]", HOSTILE)
     page.click("#waypoint button")
-    assert shown(page, "#waypoint output", "a walk").startswith("Yes")
+    assert shown(page, "#waypoint output", "can reach").startswith("Yes")
     assert page.locator("main img").count() == 0
 
     page.click("#remove")
