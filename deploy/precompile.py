@@ -46,6 +46,8 @@ QUERIES = (
     "waypoint --from n0 --to n40 --via n4 --via n13 --paths",
     "spanner --from n0 --to n40",
     "closeness --until 1100",
+    "closeness --until 1100 --by hops",
+    "closeness --until 1100 --by fastest",
     "transform --until 1100",
 )
 FILES = {
