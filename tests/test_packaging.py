@@ -31,7 +31,7 @@ def install(folder, what):
 
 def run_the_demo(command, folder, **options):
     """Returns its log, having fetched its page and all that the page loads."""
-    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*command, "demo"], cwd=folder, **pipes, **options) as demo:
         log = ""
         while not (found := re.search(r"http://127\.0\.0\.1:\d+", log)):
@@ -44,9 +44,10 @@ def run_the_demo(command, folder, **options):
             assert assets
             for asset in assets:
                 client.get(asset).raise_for_status()
+        story = demo.stdout.read()
         log += demo.stderr.read()
     assert demo.returncode == 0, log
-    assert "tripwire" in log.lower()
+    assert "db-customers" in story
     return log
 
 

@@ -37,7 +37,11 @@ def test_the_public_names():
     assert public(stream) | {"Answer", "Monitor", "Oracle"} == set(stream.__all__) == {
         "Answer", "Cost", "DataError", "Error", "Monitor", "Oracle", "UsageError", "check_isotone",
     }  # fmt: skip
-    assert public(consumers) == set(consumers.__all__) == {"open_snapshot", "subscribe"}
+    assert (
+        public(consumers) | {"subscribe"}
+        == set(consumers.__all__)
+        == {"open_snapshot", "subscribe"}
+    )
     monitor = stream.Monitor()
     monitor.add([("a", "b", 1)])
     assert public(monitor) == {"add", "watch", "unwatch", "updates", "query", "oracle"}

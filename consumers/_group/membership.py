@@ -29,7 +29,7 @@ _SURVEY_EVERY_S = 1.0
 _JOIN_TIMEOUT_MS = 60_000
 
 
-class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+class Membership(ConsumerRebalanceListener):
     def __init__(
         self,
         address: KafkaAddress,

@@ -1,6 +1,6 @@
 """The compiled scanners and the library decoders agree on valid, odd and damaged records.
 
-Set FUZZ_SEEDS to run more seeds, and NUMBA_BOUNDSCHECK=1 with a scratch NUMBA_CACHE_DIR to check
+Set REACHWATCH_TEST_SEEDS to run more seeds, and NUMBA_BOUNDSCHECK=1 with a scratch NUMBA_CACHE_DIR to check
 every index.
 """
 
@@ -18,7 +18,7 @@ from consumers._formats.options import Condition
 from consumers._formats.rows import Notation
 from tests.consumers.formats.feeds import Feed, spans_of
 
-SEEDS = range(int(os.environ.get("FUZZ_SEEDS", "12")))
+SEEDS = range(int(os.environ.get("REACHWATCH_TEST_SEEDS", "12")))
 RECORDS = 400
 
 FIELDS = {

@@ -11,7 +11,7 @@ from tests.consumers.formats.test_agreement import NOISE
 from tests.consumers.formats.test_catalog import SAMPLES
 from tests.consumers.inputs.test_files import CONTENTS
 
-SEEDS = range(int(os.environ.get("FUZZ_SEEDS", "12")))
+SEEDS = range(int(os.environ.get("REACHWATCH_TEST_SEEDS", "12")))
 FEEDS = [text.encode() for text, _ in SAMPLES.values()] + [raw[:400] for raw in CONTENTS.values()]
 FEEDS += [b"% sym x\n1 2 3 4\n", b"a b 1\nb c 2\n", b"from;to;date;cost\na;b;13/01/2024;1,5\n"]
 OPTIONS = [
