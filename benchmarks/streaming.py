@@ -53,14 +53,13 @@ def kafka(folder: Path) -> Iterator[Figure]:
 
         peer = "kafka-python loop"
         yield _versus(f"{work}, start-up included", peer, best_of(2, command)[0], seconds[peer], 5)
-        peer = "confluent-kafka loop"
-        for work, topic, flags, target in (
-            ("Kafka, JSON, 6 partitions", "six", ["--partitions", "6"], None),
-            ("Kafka, msgpack columns", "columns", ["--partitions", "1", "--columns"], 30),
-        ):
-            taken = serve(folder, produce(path, broker.url(topic), *flags), [SOURCE], 4)
-            agree(work, expected, folded(folder / "updates.jsonl"))
-            yield _versus(work, peer, taken, seconds[peer], target)
+        peer, work = "confluent-kafka loop", "Kafka, JSON, 6 partitions"
+        taken = serve(folder, produce(path, broker.url("six"), "--partitions", "6"), [SOURCE], 4)
+        agree(work, expected, folded(folder / "updates.jsonl"))
+        yield _versus(work, peer, taken, seconds[peer], None)
+        yield _versus(
+            "Kafka, msgpack columns", peer, _columns(folder, broker, expected), seconds[peer], 30
+        )
         yield from _many_watches(folder, single, ours)
         yield _zeek(folder, broker, columns, ours)
 
@@ -69,13 +68,24 @@ def _versus(work: str, peer: str, ours: float, theirs: float, target: float | No
     return Figure(work, peer, rate(EDGES, ours), rate(EDGES, theirs), theirs / ours, "x", target)
 
 
+def _columns(folder: Path, broker: Broker, expected: dict[tuple[str, str], int]) -> float:
+    """Seconds per EDGES, on a topic five times as long: EDGES alone would be mostly start-up."""
+    more = feeds.skewed(4 * EDGES, seed=1, start=feeds.START + EDGES)
+    feeds.write_text(folder / "more.txt", feeds.with_addresses(more))
+    for name in ("edges.txt", "more.txt"):
+        url = produce(folder / name, broker.url("columns"), "--partitions", "1", "--columns")
+    seconds = serve(folder, url, [SOURCE])
+    found = folded(folder / "updates.jsonl").items()
+    agree("columns", {key: time for key, time in found if time < feeds.START + EDGES}, expected)
+    return seconds / 5
+
+
 def _many_watches(folder: Path, url: str, one: float) -> Iterator[Figure]:
     """Every update is formatted and written, but to the null device: they run to gigabytes."""
     for count in (64, 1024):
         watches = [feeds.address(97 * number) for number in range(count)]
         taken = serve(folder, url, watches, 2, updates=(os.devnull,))
-        figure = _versus(f"Kafka, JSON, {count:,} watches", "one watch", taken, one, None)
-        yield figure
+        yield _versus(f"Kafka, JSON, {count:,} watches", "one watch", taken, one, None)
 
 
 def _zeek(folder: Path, broker: Broker, columns: feeds.Columns, plain_seconds: float) -> Figure:

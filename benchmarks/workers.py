@@ -4,21 +4,19 @@ import os
 import re
 import subprocess
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from pathlib import Path
 
 import httpx
 
 from benchmarks import feeds
-from benchmarks.harness import COMMAND, Figure, agree, rate
+from benchmarks.harness import COMMAND, Figure, agree, duration, rate
 from benchmarks.streaming import produce
-from consumers._config.settings import KafkaSettings
-from consumers._kafka.address import KafkaAddress
-from consumers._kafka.client import ensure_topic
 from tools.kafka_broker import Broker, free_ports
 
 EDGES, NODES, WATCHES, WARM_UP = 4_000_000, 2_000, 1024, 100_000
+RUNNING = 'watches{state="running"}'
 
 
 def workers(folder: Path) -> Iterator[Figure]:
@@ -29,59 +27,87 @@ def workers(folder: Path) -> Iterator[Figure]:
         "".join(f"[[watch]]\nname = '{node}'\ncost = 'hops'\n" for node in range(WATCHES))
     )
     with Broker(folder / "kafka") as broker:
-        (one, alone), (two, shared) = (_run(folder, broker, count) for count in (1, 2))
-    agree("two workers", alone, shared)
+        with closing(_Group(folder, broker, 1)) as group:
+            one, alone = group.ingest(), group.answers()
+        with closing(_Group(folder, broker, 2)) as group:
+            two = group.ingest()
+            agree("two workers", alone, group.answers())
+            failover = group.kill_one()
+            agree("the survivor", alone, group.answers())
     work = f"{WATCHES:,} Pareto watches, two workers"
     yield Figure(work, "one worker", rate(EDGES, two), rate(EDGES, one), one / two, at_least=1.7)
+    work = "from kill -9 of one until its watches run on the other"
+    yield Figure(work, "", duration(failover), "", failover, " s", at_most=30)
 
 
-def _run(folder: Path, broker: Broker, count: int) -> tuple[float, list[str]]:
-    """Seconds from the start of producing to the last edge being applied, and some answers."""
-    url = broker.url(f"edges-{count}")
-    ensure_topic(KafkaAddress.parse(url), KafkaSettings(), partitions=1)
-    produce(folder / "first.txt", url, "--columns")
-    with ExitStack() as stack:
-        client = stack.enter_context(httpx.Client(timeout=60, trust_env=False))
-        urls = []
+class _Group:
+    def __init__(self, folder: Path, broker: Broker, count: int) -> None:
+        self._folder, self._topic = folder, broker.url(f"edges-{count}")
+        self._client = httpx.Client(timeout=600, trust_env=False)
+        self._workers: dict[str, subprocess.Popen[bytes]] = {}
+        produce(folder / "first.txt", self._topic, "--columns", "--partitions", "1")
         for core, port in zip(sorted(os.sched_getaffinity(0)), free_ports(count), strict=False):
             flags = ["--config", folder / "watches.toml", "--updates", os.devnull, "--http", port]
             flags += ["--group", f"group-{count}", "--checkpoints", folder / "shared"]
-            process = subprocess.Popen(
-                [*COMMAND, "run", url, *map(str, flags)],
+            self._workers[f"http://127.0.0.1:{port}"] = subprocess.Popen(
+                [*COMMAND, "run", self._topic, *map(str, flags)],
                 stderr=subprocess.DEVNULL,
                 preexec_fn=lambda core=core: os.sched_setaffinity(0, {core}),
             )
-            stack.callback(process.wait)
-            stack.callback(process.terminate)
-            urls.append(f"http://127.0.0.1:{port}")
 
-        def wait_for(name: str, value: float) -> None:
-            deadline = time.monotonic() + 600
-            for base in urls:
-                while _metric(client, base, name) != value:
-                    if time.monotonic() > deadline:
-                        raise SystemExit(f"{base} never showed {name} {value}")
-                    time.sleep(0.2)
-
-        wait_for("group_workers", count)
-        wait_for("group_shards", 16 // count)
-        wait_for("event_time_seconds", feeds.START + WARM_UP - 1)
-        time.sleep(3)  # the last shards to move are resumed
+    def ingest(self) -> float:
+        """Seconds from the start of producing until the last edge is applied."""
+        self._wait_for("group_shards", 16 // len(self._workers))
+        self._wait_for(RUNNING, WATCHES, sum)
+        self._wait_for("event_time_seconds", feeds.START + WARM_UP - 1)
         began = time.perf_counter()
-        produce(folder / "rest.txt", url, "--columns")
-        wait_for("event_time_seconds", feeds.START + WARM_UP + EDGES - 1)
-        # Event time moves when a step begins, and a query is answered when it ends.
-        for base in urls:
-            client.get(f"{base}/v1/query/hops", params={"from": "x"})
-        seconds = time.perf_counter() - began
+        produce(self._folder / "rest.txt", self._topic, "--columns")
+        self._wait_for("event_time_seconds", feeds.START + WARM_UP + EDGES - 1)
+        self._finish_step()
+        return time.perf_counter() - began
+
+    def kill_one(self) -> float:
+        _, process = self._workers.popitem()
+        process.kill()
+        began = time.perf_counter()
+        process.wait()
+        self._wait_for(RUNNING, WATCHES)
+        self._finish_step()
+        return time.perf_counter() - began
+
+    def answers(self) -> list[str]:
+        url = f"{next(iter(self._workers))}/v1/query/pareto"
         asked = ({"from": node, "cost": "hops"} for node in range(0, WATCHES, 100))
-        answers = [client.get(f"{urls[0]}/v1/query/pareto", params=query) for query in asked]
-        return seconds, [answer.raise_for_status().text for answer in answers]
+        return [self._client.get(url, params=query).raise_for_status().text for query in asked]
+
+    def close(self) -> None:
+        for process in self._workers.values():
+            process.terminate()
+            process.wait()
+        self._client.close()
+
+    def _finish_step(self) -> None:
+        """Metrics move when a step begins, and a query is answered when it has ended."""
+        for base in self._workers:
+            while self._client.get(f"{base}/v1/query/hops?from=nobody").status_code == 503:
+                pass
+
+    def _wait_for(self, name: str, value: float, combine: Callable[..., float] = min) -> None:
+        deadline = time.monotonic() + 600
+        while True:
+            values = [_metric(self._client, base, name) for base in self._workers]
+            if None not in values and combine(values) == value:
+                return
+            if time.monotonic() > deadline:
+                raise SystemExit(f"{name} is {values}, and never came to {value}")
+            time.sleep(0.25)
 
 
 def _metric(client: httpx.Client, base: str, name: str) -> float | None:
     try:
-        found = re.search(rf"^reachwatch_{name} (\S+)$", client.get(f"{base}/metrics").text, re.M)
+        found = re.search(
+            rf"^reachwatch_{re.escape(name)} (\S+)$", client.get(f"{base}/metrics").text, re.M
+        )
     except httpx.TransportError:
         return None
     return float(found[1]) if found else None

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from stream._block import Block
+from stream._earliest import earliest_labels
 from stream._edges import Edges
 from stream._hop_limit import greedy_search
 from stream._labels import Labels
@@ -71,7 +72,7 @@ class Graph:
         if paths in self.known:
             return self.known[paths]
         if not paths.costs and not paths.hop_limit:
-            return self.reach([paths]).labels(0)
+            return earliest_labels(self.blocks(paths), paths, self.node_count)
         if not paths.costs and self.small and paths.since <= paths.until:
             return greedy_search(self.edges(paths), paths, self.node_count)
         scan = label_scan(paths, self.nodes)

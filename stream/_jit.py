@@ -52,6 +52,19 @@ def load_word(_: Any, data: Any, index: Any) -> Any:
 
 
 @intrinsic
+def store_word(_: Any, data: Any, index: Any, word: Any) -> Any:
+    """The counterpart of `load_word`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, args[0])
+        pointer = builder.gep(array.data, [args[1]])
+        builder.store(args[2], builder.bitcast(pointer, ir.IntType(64).as_pointer()), align=1)
+        return context.get_dummy_value()
+
+    return types.void(data, types.int64, types.uint64), generate
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start loading the element at flat position `index`. Harmless if that is out of bounds."""
 

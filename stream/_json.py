@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stream._jit import Array, helper, kernel, wide
+from stream._jit import Array, helper, kernel, load_word, prefetch, store_word, unsigned, wide
 from stream._nodes import Names
 from stream._table import Column, Step, Table
 from stream._time import format_time
@@ -13,6 +13,8 @@ from stream._time import format_time
 # A field is a node id, a piece of ready text, or else a number in units of its (positive) style.
 _NODE, _TEXT = 0, -1
 _NUMBER_BYTES = 32
+_LOOKAHEAD = 8
+_ONES = np.uint64(0x0101010101010101)
 _HEX = np.frombuffer(b"0123456789abcdef", np.uint8)
 _PAIRS = np.frombuffer("".join(f"{number:02d}" for number in range(100)).encode(), np.uint8)
 
@@ -56,7 +58,7 @@ def _render(table: Table, fields: list[tuple[str, Column]], end: str) -> Names:
             known += len(ready.offsets) - 1
             texts.append(ready)
     text = Names(
-        np.concatenate([part.text for part in texts]),
+        np.concatenate([*(part.text for part in texts), np.zeros(8, np.uint8)]),  # read by the word
         np.cumsum(np.concatenate([[0], *(np.diff(part.offsets) for part in texts)])),
     )
     names, room = table.nodes.names(), 128 * len(table) + 8192
@@ -104,7 +106,8 @@ def _put_digits(out: Array, at: int, number: np.uint64, digits: int) -> int:
         pair = wide(number % np.uint64(100))
         number //= np.uint64(100)
         position -= 2
-        out[position], out[position + 1] = _PAIRS[2 * pair], _PAIRS[2 * pair + 1]
+        out[unsigned(position)] = _PAIRS[unsigned(2 * pair)]
+        out[unsigned(position + 1)] = _PAIRS[unsigned(2 * pair + 1)]
     if position > at:
         out[at] = np.uint64(48) + number % np.uint64(10)
     return at + digits
@@ -135,10 +138,24 @@ def _put_number(out: Array, at: int, value: int, scale: int) -> int:
 
 
 @helper
+def _needs_care(word: np.uint64) -> np.uint64:
+    """The high bit of each byte that is not plain ASCII, and perhaps of later ones."""
+    quotes, backslashes = word ^ (_ONES * np.uint64(34)), word ^ (_ONES * np.uint64(92))
+    below = (word - _ONES * np.uint64(32)) | (quotes - _ONES) | (backslashes - _ONES)
+    return (below | word | (word + _ONES)) & (_ONES << np.uint64(7))
+
+
+@helper
 def _put_string(out: Array, at: int, text: Array, start: int, end: int) -> int:
     """Quote UTF-8 text. Every control character is escaped, so none reaches a terminal."""
     out[at] = 34
     at += 1
+    while start < end and start + 8 <= len(text):
+        word, length = load_word(text, start), min(8, end - start)
+        if _needs_care(word) << np.uint64(64 - 8 * length):
+            break
+        store_word(out, at, word)
+        at, start = at + length, start + length
     while start < end:
         byte = text[start]
         start += 1
@@ -165,8 +182,10 @@ def _put_text(out: Array, at: int, text: Names, index: int) -> int:
     start, length = text.offsets[index], text.offsets[index + 1] - text.offsets[index]
     if at < 0 or at + length + _NUMBER_BYTES > len(out):
         return -1
-    for byte in range(length):
-        out[np.uint64(at + byte)] = text.text[np.uint64(start + byte)]
+    done = 0
+    while done < length:
+        store_word(out, at + done, load_word(text.text, start + done))
+        done += 8
     return at + length
 
 
@@ -183,8 +202,11 @@ def _write(values: Array, styles: Array, text: Names, names: Names, lines: Names
             if styles[field] == _TEXT:
                 at = _put_text(out, at, text, value)
             elif styles[field] == _NODE:
+                last = values.shape[1] - 1
+                prefetch(names.offsets, values[field, min(row + 2 * _LOOKAHEAD, last)])
+                prefetch(names.text, names.offsets[values[field, min(row + _LOOKAHEAD, last)]])
                 start, end = names.offsets[value], names.offsets[value + 1]
-                if at + 6 * (end - start) + 2 > len(out):
+                if at + 6 * (end - start) + 10 > len(out):
                     return False
                 at = _put_string(out, at, names.text, start, end)
             else:

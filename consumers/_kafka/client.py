@@ -36,7 +36,7 @@ _CONSUMER: Config = {
     # A fetch of only idle partitions holds up the next fetch from that broker for this long.
     "fetch_max_wait_ms": 100,
     "fetch_max_bytes": 16 << 20,
-    "max_partition_fetch_bytes": 1 << 20,
+    "max_partition_fetch_bytes": 4 << 20,
     "retry_backoff_ms": 20,
 }
 _PRODUCER: Config = {"linger_ms": 2}

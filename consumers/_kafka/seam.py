@@ -27,7 +27,7 @@ from stream._errors import DataError
 log = logging.getLogger(__name__)
 
 _RECEIVE_BYTES = 1 << 20
-_RETRY_S = 0.05  # no event tells that a backoff is over or a leader is known
+_RETRY_S = 0.02  # no event tells that a backoff is over or a leader is known
 _SIGNATURES = {
     "_parse_fetched_data": ["completed_fetch"],
     "_create_fetch_requests": [],

@@ -2,8 +2,10 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from pathlib import Path
+from queue import SimpleQueue
 
 import msgspec
 
@@ -15,6 +17,7 @@ from consumers._inputs.source import Batch, Source
 from consumers._outputs.dead_letters import DeadLetters
 from consumers._service.feed import Feed
 from consumers._service.queries import plan_feed, with_gaps
+from consumers._service.reader import Ended, Read, Reader
 from consumers._service.stats import Stats
 from consumers._storage.checkpoints import Checkpoints
 from consumers._storage.container import MAGIC
@@ -32,7 +35,7 @@ log = logging.getLogger(__name__)
 # Told what is being done, how much of it is, and the whole if that is known.
 Progress = Callable[[str, int, int | None], None]
 
-_HELD_EDGES = 8_000_000
+_HELD_EDGES = 2_000_000  # sorted together; the timeline merges such runs as it reads them
 
 
 class Tracker:
@@ -43,10 +46,20 @@ class Tracker:
         self._source, self._progress, self._announce = source, progress, announce
         self._total = getattr(source, "total_bytes", None) or 0
 
-    def batches(self) -> Iterator[Batch]:
-        while (batch := self._source.read(0.5)) is not None:
-            self._report(batch)
-            yield batch
+    def batches(self) -> Generator[Batch, None, None]:
+        """Decoded on another thread, while the caller works on the last one."""
+        arrived: SimpleQueue[Read | Ended] = SimpleQueue()
+        reader = Reader(self._source, arrived.put)
+        reader.start()
+        try:
+            while isinstance(item := arrived.get(), Read):
+                reader.taken()
+                self._report(item.batch)
+                yield item.batch
+        finally:
+            reader.stop()
+        if item.error:
+            raise item.error
 
     def count(self, batch: Batch) -> None:
         """For a caller that reads the source itself."""
@@ -78,19 +91,15 @@ def answer_offline(config: RunConfig, query: Query, progress: Progress) -> Answe
 
 
 def read_feed(config: RunConfig, progress: Progress) -> Feed:
-    feed, letters, stats = (
-        Feed(Nodes(), config.read.timezone),
-        DeadLetters(max_share=config.max_bad_share),
-        Stats(),
-    )
+    """All of an input, in memory."""
+    feed, stats = Feed(Nodes(), config.read.timezone), Stats()
+    letters = DeadLetters(max_share=config.max_bad_share)
     source = open_source(msgspec.structs.replace(config, exit_at_end=True), feed.engine.nodes)
-    try:
-        for batch in Tracker(source, progress).batches():
+    with closing(source), closing(Tracker(source, progress).batches()) as batches:
+        for batch in batches:
             feed.take(batch, source.reading, letters, stats)
             if sum(map(len, feed.engine.pending)) >= _HELD_EDGES:
                 _apply(feed)
-    finally:
-        source.close()
     letters.finish(stats.edges)
     _apply(feed)
     return feed

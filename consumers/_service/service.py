@@ -152,7 +152,7 @@ class Service:
         ended = time.monotonic()
         self._pacing.note(new + old, began, ended)
         self.version += 1
-        if not gc.get_freeze_count():
+        if self.version == 1:
             gc.freeze()  # numba is loaded by now, and walking its objects would pause us for 0.1 s
         self.saver.dirty = True
         self.stats.latency.observe(ended - (self._waiting_since or began))
