@@ -73,7 +73,8 @@ def oracle(folder: Path) -> Iterator[Figure]:
     )  # fmt: skip
     yield Figure(
         "oracle size per edge, 10M edges", "1M edges", f"{sizes[large] / large:.1f} B",
-        f"{sizes[small] / small:.1f} B", sizes[large] / sizes[small] / 10, "x the size", at_most=1.5,
+        f"{sizes[small] / small:.1f} B", sizes[large] / sizes[small] / 10, "x the size",
+        at_most=1.5,
     )  # fmt: skip
 
 

@@ -13,6 +13,9 @@ import httpx
 from benchmarks import feeds
 from benchmarks.harness import COMMAND, Figure, agree, duration, rate
 from benchmarks.streaming import produce
+from consumers._config.settings import KafkaSettings
+from consumers._kafka.address import KafkaAddress
+from consumers._kafka.tail import tail
 from tools.kafka_broker import Broker, free_ports
 
 EDGES, NODES, WATCHES, WARM_UP = 4_000_000, 2_000, 1024, 100_000
@@ -27,10 +30,13 @@ def workers(folder: Path) -> Iterator[Figure]:
         "".join(f"[[watch]]\nname = '{node}'\ncost = 'hops'\n" for node in range(WATCHES))
     )
     with Broker(folder / "kafka") as broker:
+        # Encoded beforehand: that work would have a spare core beside one worker, but not two.
+        staged = KafkaAddress.parse(produce(folder / "rest.txt", broker.url("staged"), "--columns"))
+        messages = list(tail(staged, KafkaSettings(), from_start=True, exit_at_end=True))
         with closing(_Group(folder, broker, 1)) as group:
-            one, alone = group.ingest(), group.answers()
+            one, alone = group.ingest(messages), group.answers()
         with closing(_Group(folder, broker, 2)) as group:
-            two = group.ingest()
+            two = group.ingest(messages)
             agree("two workers", alone, group.answers())
             failover = group.kill_one()
             agree("the survivor", alone, group.answers())
@@ -42,7 +48,8 @@ def workers(folder: Path) -> Iterator[Figure]:
 
 class _Group:
     def __init__(self, folder: Path, broker: Broker, count: int) -> None:
-        self._folder, self._topic = folder, broker.url(f"edges-{count}")
+        self._broker, self._name = broker, f"edges-{count}"
+        self._topic = broker.url(self._name)
         self._client = httpx.Client(timeout=600, trust_env=False)
         self._workers: dict[str, subprocess.Popen[bytes]] = {}
         produce(folder / "first.txt", self._topic, "--columns", "--partitions", "1")
@@ -55,13 +62,18 @@ class _Group:
                 preexec_fn=lambda core=core: os.sched_setaffinity(0, {core}),
             )
 
-    def ingest(self) -> float:
+    def ingest(self, messages: list[bytes]) -> float:
         """Seconds from the start of producing until the last edge is applied."""
+        from confluent_kafka import Producer
+
         self._wait_for("group_shards", 16 // len(self._workers))
         self._wait_for(RUNNING, WATCHES, sum)
         self._wait_for("event_time_seconds", feeds.START + WARM_UP - 1)
+        producer = Producer({"bootstrap.servers": self._broker.address})
         began = time.perf_counter()
-        produce(self._folder / "rest.txt", self._topic, "--columns")
+        for message in messages:
+            producer.produce(self._name, message)
+        producer.flush()
         self._wait_for("event_time_seconds", feeds.START + WARM_UP + EDGES - 1)
         self._finish_step()
         return time.perf_counter() - began

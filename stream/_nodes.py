@@ -14,7 +14,7 @@ MAX_ID_BYTES = 1024
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 _LOOKAHEAD = 12  # the table is too large for the cache, so slots are fetched early
-_SUGGESTION_POOL = 20_000
+_SUGGESTION_POOL = 3000
 # Ids of up to 15 bytes, IPv4 addresses among them, are compared without leaving their slot.
 _SLOT = np.dtype([("head", "u8"), ("tail", "u8"), ("number", "i8")])
 

@@ -127,7 +127,10 @@ class WatchSet:
         )
 
     def _revive(self, described: dict[str, Any]) -> Watch:
-        watch = self._resolve(msgspec.convert(described["spec"], WatchSpec), self._frame)
+        spec = msgspec.convert(described["spec"], WatchSpec)
+        # Its bounds were fixed when it started, perhaps by counting back from then.
+        watch = self._resolve(msgspec.structs.replace(spec, since=None, until=None), self._frame)
+        watch.spec = spec
         watch.paths = watch.paths._replace(since=described["since"], until=described["until"])
         watch.complete, watch.trimmed = described["complete"], described["trimmed"]
         watch.reached = described["reached"]

@@ -33,7 +33,8 @@ Format = Annotated[
 Fields = Annotated[
     Text,
     flag(
-        "src=A,dst=B,time=C and perhaps duration=, arrival=, end=, length=, cost=, date=: each a name, a dotted "
+        "src=A,dst=B,time=C and perhaps duration=, arrival=, end=, length=, cost=, date=: "
+        "each a name, a dotted "
         "path or a column number from 1.",
         "MAP",
         READING,

@@ -112,7 +112,7 @@ class Membership(ConsumerRebalanceListener):
                 time.sleep(0.1)
 
     def _stay_joined(self) -> None:
-        """Not `poll()`: if its timeout falls inside a join, kafka-python can lose the assignment."""
+        """Not `poll()`: if that times out inside a join, kafka-python can lose the assignment."""
         coordinator = self._consumer._coordinator
         if not coordinator.poll(timeout_ms=_JOIN_TIMEOUT_MS):
             coordinator.request_rejoin()

@@ -12,9 +12,9 @@ from consumers._http import shapes
 from consumers._http.peers import PeerError, is_forwarded
 from consumers._http.responses import Streamed, encode
 from consumers._http.site import Here, Site
-from consumers._service.placement import Placement
+from consumers._service.inbox import CALL_TIMEOUT_S
+from consumers._service.placement import Placement, UnavailableError
 from consumers._service.queries import Planned, QueryTimeoutError, plan_query
-from consumers._service.service import CALL_TIMEOUT_S, UnavailableError
 from stream._answer import Answer, date_scale, table_of
 from stream._json import json_lines
 from stream._specs import KINDS, MAX_HOP_LIMIT, MEASURES, PathOptions, Query

@@ -7,21 +7,17 @@ through one inbox, so the engine needs no lock and every call sees it between tw
 import contextlib
 import gc
 import logging
-import queue
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, Future
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from concurrent.futures import CancelledError
+from typing import TypeVar
 
-from consumers._config.run import Retention, RunConfig
+from consumers._config.run import RunConfig
 from consumers._inputs.opening import open_source
-from consumers._inputs.source import Json, Source
-from consumers._outputs.dead_letters import ROTATE_BYTES, DeadLetters
+from consumers._inputs.source import Source
 from consumers._outputs.destinations import open_sinks
-from consumers._outputs.file import FileSink
 from consumers._service.feed import Feed
+from consumers._service.inbox import Inbox
 from consumers._service.journal import Journal
 from consumers._service.oracles import Oracles
 from consumers._service.pacing import MAX_WAITING_EDGES, Pacing
@@ -29,20 +25,17 @@ from consumers._service.placement import Placement, Solo, UnavailableError
 from consumers._service.publisher import Publisher
 from consumers._service.reader import Ended, Read, Reader, SharedNodes
 from consumers._service.saver import Job, Saver
+from consumers._service.state import State
 from consumers._service.stats import Stats
 from consumers._service.watches import Watches
-from consumers._storage.checkpoints import Checkpoints
-from consumers._storage.folder import LocalFolder
-from consumers._storage.segments import MAX_SEGMENT_BYTES
 from stream._errors import Error
 from stream._table import Table
-from stream._time import END, parse_span
+from stream._time import END
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-CALL_TIMEOUT_S = 30.0
 MAX_UNSAVED_EDGES = 30_000_000  # past this, ingest waits for the disk
 
 _IDLE_S = 0.1
@@ -54,15 +47,12 @@ class Service:
     def __init__(self, config: RunConfig) -> None:
         self.config, self.stats = config, Stats()
         self.feed = Feed(SharedNodes(), config.read.timezone)
-        self.state = LocalFolder(Path(config.state)) if config.state else None
         self.version = 0  # rises whenever the engine's edges change
         self.running = False
         self.url: str | None = None  # where its HTTP server listens
-        self._inbox: queue.SimpleQueue[Read | Ended | Callable[[], None] | None] = (
-            queue.SimpleQueue()
-        )
-        self._retention, self._pacing = Retention.parse(config.retain), Pacing()
-        self._stopping = self._ended = self._announced = False
+        self._inbox, self._pacing = Inbox(), Pacing()
+        self._ended = False
+        self._said: set[str] = set()
         self._consistent = True  # every update that the engine has made has been sent
         self._waiting_since: float | None = None
         self._unsaved = 0
@@ -78,7 +68,7 @@ class Service:
         self.running = True
         try:
             delay = 0.0
-            while not self._stopping and not self._ended:
+            while not self.stopping and not self._ended:
                 self._take_inbox(delay)
                 delay = self._step()
         except Error:
@@ -87,47 +77,34 @@ class Service:
                     self._finish()
             raise
         self._finish()
+        edges, updates = self.stats.edges, sum(self.stats.updates.values())
+        log.info("read %s edges and sent %s updates", f"{edges:,}", f"{updates:,}")
         if self._ended:
             self.letters.finish(self.stats.edges + len(self.feed.engine.timeline))
             self._raise_failure()
 
     def stop(self) -> None:
         """Safe in a signal handler."""
-        self._stopping = True
+        self._inbox.closed = True
         self.wake()
 
     @property
     def stopping(self) -> bool:
-        return self._stopping
+        return self._inbox.closed
 
     def wake(self) -> None:
-        self._inbox.put(None)
+        self._inbox.put()
 
     def close(self) -> None:
-        self.running = False
+        self.running, self._inbox.closed = False, True
         self._opened.close()
 
     def call(self, function: Callable[[], T], durable: bool = False) -> T:
         """Run `function` on the ingest thread; if `durable`, wait for a checkpoint after it."""
-        done: Future[tuple[T, Future[None] | None]] = Future()
-
-        def task() -> None:
-            if done.set_running_or_notify_cancel():
-                try:
-                    done.set_result((function(), self.saver.request() if durable else None))
-                except Exception as error:
-                    done.set_exception(error)
-                    if not self._consistent:
-                        raise
-
-        self._inbox.put(task)
-        deadline = time.monotonic() + CALL_TIMEOUT_S
-        while not done.running() and not done.done():
-            with contextlib.suppress(TimeoutError):
-                done.exception(_IDLE_S)
-            if (self._stopping or self._ended or time.monotonic() > deadline) and done.cancel():
-                raise UnavailableError("the service is busy with a long scan, or is stopping")
-        result, saved = done.result()
+        result, saved = self._inbox.call(
+            lambda: (function(), self.saver.request() if durable else None),
+            fatal=lambda: not self._consistent,
+        )
         try:
             if saved:
                 saved.result()
@@ -162,33 +139,11 @@ class Service:
             self.stats.rescanned_edges += old
             self.stats.repair_seconds += (ended - began) * old / (new + old)
 
-    def checkpoint(self) -> None:
-        """Save everything now, and wait for it."""
-        self.saver.dirty = True
-        self.saver.tick(self._capture, hurry=True)
-        self.saver.settle(wait=True)
-
     def _open(self) -> None:
         config, opened, feed = self.config, self._opened, self.feed
         declared = config.specs()
-        meta: Json = {}
-        self.checkpoints = None
-        if config.group and not self.state:
-            self.state = LocalFolder(Path(opened.enter_context(TemporaryDirectory("-reachwatch"))))
-        if self.state:
-            opened.enter_context(self.state.lock())
-            if config.group:
-                from consumers._group.base import bootstrap
-
-                bootstrap(config, self.state)
-            # Whole segments are what retention frees, so they must be small beside it.
-            size = min(MAX_SEGMENT_BYTES, (self._retention.nbytes or 2**62) // 8)
-            self.checkpoints = Checkpoints(self.state, size)
-            if loaded := self.checkpoints.load(bool if not config.group else lambda _: False):
-                feed.restore(loaded)
-                self.checkpoints.resume(loaded, feed.engine.shard)
-                meta = loaded.meta
-                log.info("resuming from %s", self.state.path / loaded.name)
+        self._kept = State(config, feed, opened)
+        self.state, meta = self._kept.folder, self._kept.restored
         self.source: Source = open_source(config, feed.engine.nodes, feed.position)
         self._reader = Reader(self.source, self._inbox.put)
         opened.callback(lambda: self.source.close() if self._reader.stop() else None)
@@ -196,7 +151,7 @@ class Service:
         self._publisher = Publisher(
             open_sinks(config.updates, config.kafka), self.journal, self.stats
         )
-        self.letters = self._open_dead_letters()
+        self.letters = self._kept.open_dead_letters()
         for sink in (*self._publisher.sinks, *self.letters.sinks):
             opened.callback(sink.close)
         self.saver = Saver(config.seconds("checkpoint_every"), self.stats, self.wake)
@@ -216,22 +171,8 @@ class Service:
             self.placement = Solo(self, declared, meta.get("watches", {}))
         opened.callback(self.placement.close)
 
-    def _open_dead_letters(self) -> DeadLetters:
-        config = self.config
-        if config.dead_letters or not self.state:
-            where = config.dead_letters or "none"
-            sinks = open_sinks([where], config.kafka)
-            return DeadLetters(sinks, where if sinks else "", config.max_bad_share)
-        path = str(self.state.path / "dead-letters.jsonl")
-        return DeadLetters([FileSink(path, ROTATE_BYTES)], path, config.max_bad_share)
-
     def _take_inbox(self, timeout_s: float) -> None:
-        try:
-            items = [self._inbox.get(timeout=timeout_s)]
-        except queue.Empty:
-            return
-        items += [self._inbox.get() for _ in range(self._inbox.qsize())]
-        for item in items:
+        for item in self._inbox.take(timeout_s):
             if isinstance(item, Read):
                 self._reader.taken()
                 self._take(item)
@@ -250,9 +191,15 @@ class Service:
         self.saver.dirty |= len(edges) > 0 or feed.position != position
         if len(edges):
             self._waiting_since = self._waiting_since or read.at
-        if read.reading and not self._announced:
-            self._announced = True
-            log.info("reading %s", read.reading.description)
+        if read.reading:
+            self._say_once(f"reading {read.reading.description}")
+        elif read.batch.caught_up:
+            self._say_once("the input has no edges so far")
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            log.info("%s", message)
 
     def _step(self) -> float:
         """Do what is due, and return how long nothing else is."""
@@ -283,7 +230,7 @@ class Service:
         )
 
     def _finish(self) -> None:
-        self._stopping = True
+        self._inbox.closed = True
         # With a state directory, a signal need not wait for a repair: waiting edges are saved.
         if self._ended or not self.state:
             self.placement.finish()
@@ -291,7 +238,9 @@ class Service:
             self._tick_oracles(final=True)
         if self._ended:
             self.watches.warn_of_unseen()
-        self.checkpoint()
+        self.saver.dirty = True
+        self.saver.tick(self._capture, hurry=True)
+        self.saver.settle(wait=True)
 
     def _report_failures(self) -> None:
         specs = self.placement.specs
@@ -308,33 +257,22 @@ class Service:
 
     def _capture(self) -> Job:
         """Trim, then copy what changed. The job makes outputs durable before the state."""
-        engine, feed, checkpoints = self.feed.engine, self.feed, self.checkpoints
-        span, nbytes = self._retention
-        if feed.reading:
-            horizon = engine.timeline.horizon
-            engine.trim(parse_span(span, engine.frame.scale) if span else None, nbytes)
-            self.version += engine.timeline.horizon != horizon
-        self._unsaved, position = 0, feed.position
+        self.version += self._kept.trim()
+        self._unsaved, position = 0, self.feed.position
         watches, share = self.placement.capture()
-        meta = feed.meta() | {
-            "watches": watches,
-            "snapshots": self.oracles.files(self.version),
-            "journal": (self.journal.epoch, self.journal.end),
-        }
-        shard = None if self.config.group else engine.shards.get(0)
-        capture = checkpoints and checkpoints.capture(
-            meta, engine.nodes, shard, engine.timeline, engine.pending
+        snapshots, journal = (
+            self.oracles.files(self.version),
+            (self.journal.epoch, self.journal.end),
         )
+        save = self._kept.capture({"watches": watches, "snapshots": snapshots, "journal": journal})
 
         def write() -> Callable[[], None]:
             for sink in (*self._publisher.sinks, *self.letters.sinks):
                 sink.sync()
-            swap: tuple[Any, Any] = (
-                checkpoints.write(capture) if checkpoints and capture else ([], [])
-            )
+            old, new = save()
             share()
             if position:
                 self.source.commit(position)
-            return lambda: engine.timeline.replace(*swap)
+            return lambda: self.feed.engine.timeline.replace(old, new)
 
         return write

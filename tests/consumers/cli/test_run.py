@@ -171,3 +171,13 @@ def test_config_mistakes_are_named(cli, tmp_path, edges, text, message):
 )
 def test_flag_mistakes_are_named(cli, edges, flags, status, message):
     assert message in cli("run", edges, *flags, status=status).err
+
+
+def test_spans_that_count_back_are_fixed_when_the_watch_starts(cli, tmp_path, edges):
+    args = "run", edges, "--state", tmp_path / "state"
+    cli(*args)
+    back = "--watch", "bob", "--since", "10s", "--until", "5s"
+    assert [update["node"] for update in cli(*args, *back).rows()] == ["carol"]
+    with edges.open("a") as file:
+        file.write("x y 1700009999\ncarol zoe 1700000044\n")
+    assert [update["node"] for update in cli(*args, *back).rows()] == ["zoe"]
