@@ -1,7 +1,6 @@
 """Batch questions, beside TGLib and Raphtory. Each side has its graph loaded beforehand."""
 
 import math
-import multiprocessing
 import os
 from collections.abc import Iterator
 from functools import partial
@@ -24,7 +23,6 @@ from stream._query import Plan
 from stream._specs import Query
 
 EDGES = 5_000_000
-LIMIT_S = 60
 SECOND = 10**9
 NEVER = 2**63 - 1
 MEASURES = (
@@ -111,52 +109,34 @@ def closeness(folder: Path) -> Iterator[Figure]:
 
 def raphtory(folder: Path) -> Iterator[Figure]:
     """Raphtory's paths are strict in time and its edges take none: that is hop limit 1."""
-    cases = {"200k edges": (feeds.with_durations(200_000), 0)}
+    import raphtory
+
+    cases = {"5M edges": (feeds.with_durations(EDGES), 0)}
     if (path := feeds.SHARED / "CollegeMsg.txt").exists():
         table = np.loadtxt(path, np.int64).T.copy()
         cases["CollegeMsg"] = dict(zip(("src", "dst", "time"), table, strict=True)), 9
-    cases["5M edges"] = feeds.with_durations(EDGES), 0
     for name, (columns, source) in cases.items():
         columns.pop("duration", None)
         feeds.write_text(path := folder / "edges.txt", columns)
-        graph = load(path).engine.graph()
+        graph, peer = load(path).engine.graph(), raphtory.Graph()
+        peer.load_edges(pyarrow.table(columns), time="time", src="src", dst="dst")
         ours, answer = best_of(5, partial(ask, graph, "earliest", str(source), hop_limit=1))
-        found = {int(row["node"]): row["arrival"] for row in answer}
+        search = partial(raphtory.algorithms.temporally_reachable_nodes, peer, 10**6, 0, [source])
+        theirs, found = best_of(1 if len(columns["src"]) == EDGES else 3, search)
+        arrivals = {int(row["node"]): row["arrival"] for row in answer}
         # Reading its result takes far longer than its search, so only some nodes are compared.
-        sample = sorted(set(columns["dst"][:: len(columns["dst"]) // 500].tolist()) - {source})
-        theirs, arrivals = _raphtory_within_limit(columns, source, sample)
-        figure = faster(f"reachability, {name}", "Raphtory", ours, theirs, 10)
-        if arrivals:
-            agree(figure.work, [found.get(node) for node in sample], arrivals)
-            yield figure
-        else:
-            yield figure._replace(theirs=f"stopped at {figure.theirs}", unit="x or more")
+        sample = set(columns["dst"][:: len(columns["dst"]) // 300].tolist()) - {source}
+        reached = {node for node in sample if found.get(node)["reachable_nodes"]}
+        agree(f"nodes reached, {name}", sample & arrivals.keys(), reached)
+        # Its times are not always the earliest, so ours are checked against a plain loop.
+        agree(f"arrivals, {name}", arrivals, _strictly_earliest(columns, source))
+        yield faster(f"reachability, {name}", "Raphtory", ours, theirs, 10)
 
 
-def _raphtory_within_limit(columns: Any, source: int, sample: list[int]) -> tuple[float, Any]:
-    results, pipe = multiprocessing.Pipe(duplex=False)
-    search = multiprocessing.get_context("fork").Process(
-        target=_raphtory_search, args=(columns, source, sample, pipe)
-    )
-    search.start()
-    pipe.close()
-    try:
-        results.recv()  # loaded
-        return (results.recv(), results.recv()) if results.poll(LIMIT_S) else (LIMIT_S, None)
-    finally:
-        search.kill()
-        search.join()
-
-
-def _raphtory_search(columns: Any, source: int, sample: list[int], pipe: Any) -> None:
-    import raphtory
-
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # its progress bar
-    graph = raphtory.Graph()
-    graph.load_edges(pyarrow.table(columns), time="time", src="src", dst="dst")
-    pipe.send(None)
-    search = partial(raphtory.algorithms.temporally_reachable_nodes, graph, 10**6, 0, [source])
-    seconds, found = best_of(2 if len(columns["src"]) < EDGES else 1, search)
-    pipe.send(seconds)
-    visits = (found.get(node)["reachable_nodes"] for node in sample)
-    pipe.send([min((visit["0"] for visit in each), default=None) for each in visits])
+def _strictly_earliest(columns: feeds.Columns, source: int) -> dict[int, int]:
+    arrivals = {source: 0}
+    for src, dst, time in zip(*(column.tolist() for column in columns.values()), strict=True):
+        if dst not in arrivals and arrivals.get(src, time) < time:
+            arrivals[dst] = time
+    del arrivals[source]
+    return arrivals
