@@ -2,7 +2,6 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from tests.consumers.cli.conftest import cli  # noqa: F401
 from tests.consumers.http.harness import Served, edge
 
 
