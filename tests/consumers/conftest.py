@@ -18,6 +18,8 @@ def cli(capfd, monkeypatch):
         monkeypatch.setattr(sys, "argv", ["reachwatch", *map(str, args)])
         with pytest.raises(SystemExit) as ended:
             main()
+        for name in ("consumers", "kafka"):  # the command sets these for the whole process
+            logging.getLogger(name).setLevel(logging.NOTSET)
         out, err = capfd.readouterr()
         assert ended.value.code == status, err
         return SimpleNamespace(out=out, err=err, rows=lambda: parse(out))
