@@ -2,21 +2,23 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stream._errors import DataError
-from stream._jit import Array, grown, helper, kernel, load_word, prefetch, wide
+from stream._jit import Array, grown, helper, kernel, load_word, prefetch, unsigned, wide
 
 MAX_NODES = 100_000_000
 MAX_ID_BYTES = 1024
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
-_LOOKAHEAD = 12  # the table is too large for the cache, so slots are fetched early
+_AHEAD = 64  # the table is too large for the cache, so this many slots are fetched early
+_LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 _SUGGESTION_POOL = 3000
 # Ids of up to 15 bytes, IPv4 addresses among them, are compared without leaving their slot.
 _SLOT = np.dtype([("head", "u8"), ("tail", "u8"), ("number", "i8")])
+_LOOKUP = np.dtype([("head", "u8"), ("tail", "u8"), ("home", "i8")])
 
 
 class Names(NamedTuple):
@@ -65,12 +67,12 @@ class Nodes:
     def add_spans(self, data: Array, starts: Array, ends: Array) -> Array:
         """The number of each id `data[starts[i]:ends[i]]`, which the caller has validated."""
         numbers = np.empty(len(starts), np.int32)
-        done = 0
+        done, lookups = 0, np.empty(_AHEAD, _LOOKUP)
         while True:
             room = min(len(self._slots) // 2, len(self._names.offsets) - 1, MAX_NODES)
             done, self._count = _number_all(
                 self._slots, self._seed, self._names, self._count, room,
-                data, starts, ends, numbers, done,
+                data, starts, ends, numbers, done, lookups,
             )  # fmt: skip
             if done == len(starts):
                 return numbers
@@ -86,8 +88,8 @@ class Nodes:
         """The number of each id, or -1."""
         wanted = Names.of(ids)
         numbers = np.empty(len(wanted.offsets) - 1, np.int32)
-        count = self._count
-        _find_all(self._slots, self._seed, self._names, count, wanted, numbers)
+        count, lookups = self._count, np.empty(1, _LOOKUP)
+        _find_all(self._slots, self._seed, self._names, count, wanted, numbers, lookups)
         return numbers
 
     def similar(self, name: str, exclude: Iterable[str] = ()) -> list[str]:
@@ -124,9 +126,9 @@ class Nodes:
 
 @helper
 def _word(data: Array, start: int, length: int) -> np.uint64:
-    """Up to seven bytes as one word."""
+    """Up to eight bytes as one word."""
     if start + 8 <= len(data):
-        return load_word(data, start) & ((np.uint64(1) << np.uint64(8 * length)) - np.uint64(1))
+        return load_word(data, start) & _LOW_BYTES[unsigned(length)]
     word = np.uint64(0)
     for index in range(length):
         word |= np.uint64(data[start + index]) << np.uint64(8 * index)
@@ -143,10 +145,9 @@ def _mix(state: np.uint64, word: np.uint64) -> np.uint64:
 def _key(data: Array, start: int, length: int, seed: np.uint64) -> tuple[np.uint64, np.uint64]:
     """Two words that are the id itself if it is short, else its hash."""
     tag = np.uint64(min(length, 16)) << np.uint64(56)
-    if length < 8:
-        return _word(data, start, length), tag
     if length < 16:
-        return load_word(data, start), _word(data, start + 8, length - 8) | tag
+        first = min(length, 8)
+        return _word(data, start, first), _word(data, start + 8, length - first) | tag
     state = seed
     for index in range(start, start + length - 8, 8):
         state = _mix(state, load_word(data, index))
@@ -159,15 +160,24 @@ def _home(slots: Array, seed: np.uint64, head: np.uint64, tail: np.uint64) -> in
 
 
 @helper
+def _look_up(
+    lookup: Any, slots: Array, seed: np.uint64, data: Array, start: int, length: int
+) -> None:
+    lookup.head, lookup.tail = _key(data, start, length, seed)
+    lookup.home = _home(slots, seed, lookup.head, lookup.tail)
+    prefetch(slots, lookup.home)
+    prefetch(slots, lookup.home + 1)
+
+
+@helper
 def _probe(
-    slots: Array, seed: np.uint64, names: Names, count: int, data: Array, start: int, length: int
-) -> tuple[int, np.uint64, np.uint64]:
-    """The slot that holds this id, or the empty one where it belongs, and the id's key."""
-    head, tail = _key(data, start, length, seed)
-    index = _home(slots, seed, head, tail)
-    while slots[index].number:
-        slot = slots[index]
-        if slot.head == head and slot.tail == tail and slot.number <= count:
+    lookup: Any, slots: Array, names: Names, count: int, data: Array, start: int, length: int
+) -> int:
+    """The slot that holds this id, or the empty one where it belongs."""
+    index = lookup.home
+    while slots[unsigned(index)].number:
+        slot = slots[unsigned(index)]
+        if slot.head == lookup.head and slot.tail == lookup.tail and slot.number <= count:
             if length < 16:
                 break
             known = names.offsets[slot.number - 1]
@@ -177,7 +187,7 @@ def _probe(
             if same == length:
                 break
         index = (index + 1) & (len(slots) - 1)
-    return index, head, tail
+    return unsigned(index)
 
 
 @kernel
@@ -192,37 +202,46 @@ def _number_all(
     ends: Array,
     numbers: Array,
     first: int,
+    lookups: Array,
 ) -> tuple[int, int]:
     """Number spans from `first` on, until one needs more room. Returns that span and the count."""
-    for span in range(first, len(starts)):
-        ahead = span + _LOOKAHEAD
-        if ahead < len(starts):
-            head, tail = _key(data, starts[ahead], ends[ahead] - starts[ahead], seed)
-            prefetch(slots, _home(slots, seed, head, tail))
-        start, length = starts[span], ends[span] - starts[span]
-        index, head, tail = _probe(slots, seed, names, count, data, start, length)
-        slot = slots[index]
-        if not slot.number:
-            used = names.offsets[count]
-            if count >= room or used + length > len(names.text):
-                return span, count
-            for byte in range(length):
-                names.text[used + byte] = data[start + byte]
-            count += 1
-            names.offsets[count] = used + length
-            slot.head, slot.tail, slot.number = head, tail, count
-        numbers[span] = slot.number - 1
+    for begin in range(first, len(starts), len(lookups)):
+        group = min(len(lookups), len(starts) - begin)
+        for index in range(group):
+            span = unsigned(begin + index)
+            _look_up(lookups[index], slots, seed, data, starts[span], ends[span] - starts[span])
+        for index in range(group):
+            span, lookup = unsigned(begin + index), lookups[index]
+            start, length = starts[span], ends[span] - starts[span]
+            slot = slots[_probe(lookup, slots, names, count, data, start, length)]
+            if not slot.number:
+                used = names.offsets[count]
+                if count >= room or used + length > len(names.text):
+                    return begin + index, count
+                for byte in range(length):
+                    names.text[used + byte] = data[start + byte]
+                count += 1
+                names.offsets[count] = used + length
+                slot.head, slot.tail, slot.number = lookup.head, lookup.tail, count
+            numbers[span] = slot.number - 1
     return len(starts), count
 
 
 @kernel
 def _find_all(
-    slots: Array, seed: np.uint64, names: Names, count: int, wanted: Names, numbers: Array
+    slots: Array,
+    seed: np.uint64,
+    names: Names,
+    count: int,
+    wanted: Names,
+    numbers: Array,
+    lookups: Array,
 ) -> None:
     for span in range(len(numbers)):
         start = wanted.offsets[span]
         length = wanted.offsets[span + 1] - start
-        number = slots[_probe(slots, seed, names, count, wanted.text, start, length)[0]].number
+        _look_up(lookups[0], slots, seed, wanted.text, start, length)
+        number = slots[_probe(lookups[0], slots, names, count, wanted.text, start, length)].number
         numbers[span] = number - 1 if number <= count else -1
 
 
