@@ -6,6 +6,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from consumers._service.stats import Stats
 
+EARLY_EDGES = 1 << 20  # a backlog is written while it is read, so little is left for a stop
+MAX_UNSAVED_EDGES = 30_000_000  # past this, ingest waits for the disk
+
 # A job runs on the saver's thread, and returns what is left to do on the ingest thread.
 Job = Callable[[], Callable[[], None]]
 
@@ -13,6 +16,7 @@ Job = Callable[[], Callable[[], None]]
 class Saver:
     def __init__(self, every_s: float, stats: Stats, wake: Callable[[], None]) -> None:
         self.dirty = False  # something changed since the last capture
+        self.unsaved = 0  # edges taken since then
         self._every_s, self._stats, self._wake = every_s, stats, wake
         self._executor = ThreadPoolExecutor(1, "checkpoints")
         self._writing: Future[Callable[[], None]] | None = None
@@ -28,14 +32,16 @@ class Saver:
 
     def tick(self, capture: Callable[[], Job], hurry: bool = False) -> None:
         """If `hurry`, wait for the checkpoint under way and start the next at once."""
+        hurry |= self.unsaved > MAX_UNSAVED_EDGES
         self.settle(wait=hurry)
         if self._writing:
             return
         if not self.dirty:
             self._stats.checkpoint_time = time.time()
-        elif hurry or self._asked or time.monotonic() >= self._due:
+        elif hurry or self._asked or self.unsaved >= EARLY_EDGES or time.monotonic() >= self._due:
             job = capture()
-            self.dirty, self._promised, self._asked = False, self._asked, []
+            self.dirty, self.unsaved = False, 0
+            self._promised, self._asked = self._asked, []
             self._due = time.monotonic() + self._every_s
             self._writing = self._executor.submit(job)
             self._writing.add_done_callback(lambda _: self._wake())

@@ -36,8 +36,6 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-MAX_UNSAVED_EDGES = 30_000_000  # past this, ingest waits for the disk
-
 _IDLE_S = 0.1
 
 
@@ -55,7 +53,6 @@ class Service:
         self._said: set[str] = set()
         self._consistent = True  # every update that the engine has made has been sent
         self._waiting_since: float | None = None
-        self._unsaved = 0
         self._failures: dict[str, Error] = {}
         self._next_check = 0.0
         with contextlib.ExitStack() as self._opened:
@@ -187,7 +184,7 @@ class Service:
         feed, position = self.feed, self.feed.position
         edges = feed.take(read.batch, read.reading, self.letters, self.stats)
         self.placement.note(edges)
-        self._unsaved += len(edges)
+        self.saver.unsaved += len(edges)
         self.saver.dirty |= len(edges) > 0 or feed.position != position
         if len(edges):
             self._waiting_since = self._waiting_since or read.at
@@ -219,7 +216,7 @@ class Service:
             for shard in engine.shards.values():
                 shard.chatty = False
         self._tick_oracles(final=False)
-        self.saver.tick(self._capture, hurry=self._unsaved > MAX_UNSAVED_EDGES)
+        self.saver.tick(self._capture)
         return min(delay or _IDLE_S, _IDLE_S)
 
     def _tick_oracles(self, final: bool) -> None:
@@ -258,7 +255,7 @@ class Service:
     def _capture(self) -> Job:
         """Trim, then copy what changed. The job makes outputs durable before the state."""
         self.version += self._kept.trim()
-        self._unsaved, position = 0, self.feed.position
+        position = self.feed.position
         watches, share = self.placement.capture()
         snapshots, journal = (
             self.oracles.files(self.version),

@@ -34,8 +34,8 @@ def open_segment(folder: Folder, name: str) -> Run:
 def plan_segments(stored: list[Run], fresh: list[Run], limit_bytes: int) -> list[list[Run]]:
     """Which runs to write together.
 
-    A new segment swallows the stored ones before it that are at most twice its size. So an edge
-    is rewritten O(log) times, and few segments are much below the limit.
+    A new segment swallows the stored ones before it that are at most twice its size and below a
+    quarter of the limit. So an edge is rewritten O(log) times, and never on a fast feed.
     """
     groups: list[list[Run]] = []
     size = 0
@@ -47,7 +47,7 @@ def plan_segments(stored: list[Run], fresh: list[Run], limit_bytes: int) -> list
         size += run.edges.nbytes
     if len(groups) == 1:
         for run in reversed(stored):
-            if run.edges.nbytes > min(2 * size, limit_bytes - size):
+            if run.edges.nbytes > min(2 * size, limit_bytes - size, limit_bytes // 4 - 1):
                 break
             groups[0].insert(0, run)
             size += run.edges.nbytes
