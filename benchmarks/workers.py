@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import time
 from collections.abc import Callable, Iterator
@@ -18,7 +19,7 @@ from consumers._kafka.address import KafkaAddress
 from consumers._kafka.tail import tail
 from tools.kafka_broker import Broker, free_ports
 
-EDGES, NODES, WATCHES, WARM_UP = 4_000_000, 2_000, 1024, 100_000
+EDGES, NODES, WARM_UP = 4_000_000, 2_000, 100_000
 RUNNING = 'watches{state="running"}'
 
 
@@ -26,36 +27,38 @@ def workers(folder: Path) -> Iterator[Figure]:
     columns = feeds.skewed(WARM_UP + EDGES, NODES)
     feeds.write_text(folder / "first.txt", {k: v[:WARM_UP] for k, v in columns.items()})
     feeds.write_text(folder / "rest.txt", {k: v[WARM_UP:] for k, v in columns.items()})
-    (folder / "watches.toml").write_text(
-        "".join(f"[[watch]]\nname = '{node}'\ncost = 'hops'\n" for node in range(WATCHES))
-    )
     with Broker(folder / "kafka") as broker:
         # Encoded beforehand: that work would have a spare core beside one worker, but not two.
         staged = KafkaAddress.parse(produce(folder / "rest.txt", broker.url("staged"), "--columns"))
         messages = list(tail(staged, KafkaSettings(), from_start=True, exit_at_end=True))
-        with closing(_Group(folder, broker, 1)) as group:
-            one, alone = group.ingest(messages), group.answers()
-        with closing(_Group(folder, broker, 2)) as group:
-            two = group.ingest(messages)
-            agree("two workers", alone, group.answers())
-            failover = group.kill_one()
-            agree("the survivor", alone, group.answers())
-    work = f"{WATCHES:,} Pareto watches, two workers"
-    yield Figure(work, "one worker", rate(EDGES, two), rate(EDGES, one), one / two, at_least=1.7)
+        for watches in (1024, NODES):
+            with closing(_Group(folder, broker, 1, watches)) as group:
+                one, alone = group.ingest(messages), group.answers()
+            with closing(_Group(folder, broker, 2, watches)) as group:
+                two = group.ingest(messages)
+                agree("two workers", alone, group.answers())
+                failover = group.kill_one()
+                agree("the survivor", alone, group.answers())
+            work, rates = f"{watches:,} Pareto watches", (rate(EDGES, two), rate(EDGES, one))
+            yield Figure(f"{work}, two workers", "one worker", *rates, one / two, at_least=1.7)
     work = "from kill -9 of one until its watches run on the other"
     yield Figure(work, "", duration(failover), "", failover, " s", at_most=30)
 
 
 class _Group:
-    def __init__(self, folder: Path, broker: Broker, count: int) -> None:
-        self._broker, self._name = broker, f"edges-{count}"
+    def __init__(self, folder: Path, broker: Broker, count: int, watches: int) -> None:
+        self._broker, self._name, self._watches = broker, f"edges-{count}-{watches}", watches
+        self._shared = folder / "shared"
+        (folder / "watches.toml").write_text(
+            "".join(f"[[watch]]\nname = '{node}'\ncost = 'hops'\n" for node in range(watches))
+        )
         self._topic = broker.url(self._name)
         self._client = httpx.Client(timeout=600, trust_env=False)
         self._workers: dict[str, subprocess.Popen[bytes]] = {}
         produce(folder / "first.txt", self._topic, "--columns", "--partitions", "1")
         for core, port in zip(sorted(os.sched_getaffinity(0)), free_ports(count), strict=False):
             flags = ["--config", folder / "watches.toml", "--updates", os.devnull, "--http", port]
-            flags += ["--group", f"group-{count}", "--checkpoints", folder / "shared"]
+            flags += ["--group", self._name, "--checkpoints", self._shared]
             self._workers[f"http://127.0.0.1:{port}"] = subprocess.Popen(
                 [*COMMAND, "run", self._topic, *map(str, flags)],
                 stderr=subprocess.DEVNULL,
@@ -67,7 +70,7 @@ class _Group:
         from confluent_kafka import Producer
 
         self._wait_for("group_shards", 16 // len(self._workers))
-        self._wait_for(RUNNING, WATCHES, sum)
+        self._wait_for(RUNNING, self._watches, sum)
         self._wait_for("event_time_seconds", feeds.START + WARM_UP - 1)
         producer = Producer({"bootstrap.servers": self._broker.address})
         began = time.perf_counter()
@@ -83,13 +86,13 @@ class _Group:
         process.kill()
         began = time.perf_counter()
         process.wait()
-        self._wait_for(RUNNING, WATCHES)
+        self._wait_for(RUNNING, self._watches)
         self._finish_step()
         return time.perf_counter() - began
 
     def answers(self) -> list[str]:
         url = f"{next(iter(self._workers))}/v1/query/pareto"
-        asked = ({"from": node, "cost": "hops"} for node in range(0, WATCHES, 100))
+        asked = ({"from": node, "cost": "hops"} for node in range(0, self._watches, 100))
         return [self._client.get(url, params=query).raise_for_status().text for query in asked]
 
     def close(self) -> None:
@@ -97,6 +100,7 @@ class _Group:
             process.terminate()
             process.wait()
         self._client.close()
+        shutil.rmtree(self._shared)
 
     def _finish_step(self) -> None:
         """Metrics move when a step begins, and a query is answered when it has ended."""
