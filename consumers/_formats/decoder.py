@@ -107,16 +107,20 @@ class Decoder:
             decoded.edges = decoded.edges[order]
         items = lru_cache(1)(partial(self._items, spans))
 
-        def origin(edge: int) -> Record:
+        def locate(edge: int) -> tuple[int, int]:
             edge = edge if order is None else int(order[edge])
             for part in parts:
                 if edge < len(part.edges):
-                    record = int(part.record[edge])
-                    return self._record(spans, record, items(record), part.item(edge))
+                    return int(part.record[edge]), part.item(edge)
                 edge -= len(part.edges)
             raise IndexError(edge)
 
+        def origin(edge: int) -> Record:
+            record, item = locate(edge)
+            return self._record(spans, record, items(record), item)
+
         decoded.origin = origin
+        decoded.place = lambda edge: spans.place(locate(edge)[0])
         return decoded
 
     def _adopt(self, notation: Notation) -> None:

@@ -27,6 +27,7 @@ MSGPACK_START = re.compile(
 )
 MAX_FIELDS = 1000  # names looked at when working out a layout
 
+_ENOUGH_BYTES = 1 << 20  # to choose a layout from; one message may hold many thousand edges
 _JSON = msgspec.json.Decoder(float_hook=Decimal)
 _ENCODER = msgspec.json.Encoder(enc_hook=repr, decimal_format="number")
 _WRAPPERS = ("edges", "links", "records", "events", "data", "rows")
@@ -122,7 +123,11 @@ def layouts(raws: Iterable[bytes], options: ReadOptions) -> tuple[list[Layout], 
     found: list[Layout] = []
     seen = set()
     refusal = None
+    size = 0
     for raw in raws:
+        if found and size > _ENOUGH_BYTES:
+            break
+        size += len(raw)
         try:
             value = load(raw)
         except BadRecord:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 from stream._edges import Edges
 from stream._time import END
@@ -23,7 +23,7 @@ class Reject(NamedTuple):
     record: Record
 
 
-def _no_origin(index: int) -> Record:
+def _no_origin(index: int) -> NoReturn:
     raise IndexError(index)
 
 
@@ -33,6 +33,7 @@ class Decoded:
     rejects: list[Reject] = field(default_factory=list)
     skipped: int = 0  # records that are rightly no edge: filtered out, NODATA, null values
     origin: Callable[[int], Record] = _no_origin  # the record that edge `i` came from
+    place: Callable[[int], Json] = _no_origin  # where that lies, without decoding it again
 
 
 class Reading(NamedTuple):

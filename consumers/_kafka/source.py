@@ -222,7 +222,7 @@ def _edge_bounds(decoded: Decoded, partitions: list[TopicPartition]) -> list[int
     ranks = {partition: rank for rank, partition in enumerate(partitions)}
 
     def rank_of(edge: int) -> int:
-        place = decoded.origin(edge).place
+        place = decoded.place(edge)
         return ranks[TopicPartition(place["topic"], place["partition"])]
 
     edges = range(len(decoded.edges))

@@ -50,6 +50,8 @@ class Feed:
             cost = None if math.isnan(cost) else cost
             self.edges.append((name(src), name(dst), departure, arrival, cost))
         self.origins += [decoded.origin(index) for index in range(min(len(edges), 2000))]
+        for index in range(min(len(edges), 3)):
+            assert decoded.place(index).items() <= decoded.origin(index).place.items()
         assert all(reject.reason in REASONS for reject in decoded.rejects)
         self.rejects += decoded.rejects
         self.skipped += decoded.skipped

@@ -1,11 +1,13 @@
 import json
 from contextlib import suppress
 
+import msgpack
 import numpy as np
 import pytest
 from kafka.errors import RetriableError
 
 from consumers._config.settings import KafkaSettings
+from consumers._formats import maps
 from consumers._kafka import merge, monitor, source
 from consumers._kafka.address import KafkaAddress
 from consumers._kafka.client import describe
@@ -42,6 +44,16 @@ def test_all_partitions_of_all_topics(kafka, broker):
     assert last.position["kafka"]["offsets"] == {
         f"{kafka.name}:0": 2, f"{kafka.name}:1": 0, f"{kafka.name}:2": 3, f"{more.name}:0": 1,
     }  # fmt: skip
+
+
+def test_columns_in_several_partitions_make_no_python_object(kafka, monkeypatch):
+    kafka.create(3).send([0])
+    position = to_end(kafka.source(exit_at_end=True))[-1].position
+    for partition in range(3):
+        columns = {"src": ["a"] * 9, "dst": ["b"] * 9, "time": list(range(partition, 27, 3))}
+        kafka.send([msgpack.packb(columns)], partition)
+    monkeypatch.setattr(maps, "items", None)
+    assert sorted(times_of(to_end(kafka.source(position, exit_at_end=True)))) == list(range(27))
 
 
 def test_every_position_resumes_right_after_its_batch(kafka):
