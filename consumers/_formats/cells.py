@@ -99,6 +99,8 @@ def past_character(data: Array, at: int, end: int) -> int:
 
 @helper
 def is_utf8(data: Array, at: int, end: int) -> bool:
+    if 8 <= end - at <= 16 and not (load_word(data, at) | load_word(data, end - 8)) & HIGHS:
+        return True  # an IPv4 address, without a loop whose length cannot be predicted
     while at < end:
         if at + 8 <= len(data):
             high = load_word(data, at) & HIGHS

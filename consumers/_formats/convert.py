@@ -31,7 +31,7 @@ from consumers._formats.scalars import (
     scaled,
     scaled_float,
 )
-from stream._jit import Array, helper, kernel, reinterpret
+from stream._jit import Array, helper, kernel, reinterpret, unsigned
 from stream._nodes import MAX_ID_BYTES
 from stream._time import END
 
@@ -104,11 +104,11 @@ def _convert(
         if verdict == _SKIP:
             skipped += 1
             continue
-        sure = verdict == _KEEP
+        sure, out = verdict == _KEEP, unsigned(edges)
         for side in range(2):
-            cell = _value(data, cells[row, settings.dst * side], plan)
+            cell = _value(data, cells[row, unsigned(settings.dst * side)], plan)
             start, end = span_of(cell)
-            columns.id_starts[side, edges], columns.id_ends[side, edges] = start, end
+            columns.id_starts[side, out], columns.id_ends[side, out] = start, end
             sure &= cell & 7 == TEXT and end - start <= MAX_ID_BYTES and is_utf8(data, start, end)
         departure, arrival = _times(data, cells, row, plan)
         sure &= arrival != UNSURE
@@ -123,8 +123,8 @@ def _convert(
                 long_costs += 1
             columns.cost[edges] = cost
         if sure:
-            columns.departure[edges], columns.arrival[edges] = departure, arrival
-            columns.row[edges] = row
+            columns.departure[out], columns.arrival[out] = departure, arrival
+            columns.row[out] = row
             edges += 1
         else:
             records.handed_over[record] = True
@@ -169,7 +169,7 @@ def _times(data: Array, cells: Array, row: int, plan: Plan) -> tuple[int, int]:
     time, travel, length = UNSURE, -1, -1
     for index in range(len(plan.timed)):
         role = plan.timed[index, 0]
-        cell = _value(data, cells[row, plan.timed[index, 1]], plan)
+        cell = _value(data, cells[row, unsigned(plan.timed[index, 1])], plan)
         if not cell:
             if role == TIME:
                 return 0, UNSURE
