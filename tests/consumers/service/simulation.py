@@ -5,10 +5,12 @@ each file that was not synced, and may undo each rename that was not.
 """
 
 import contextlib
+import gc
 import os
 import stat
 from concurrent.futures import Future
 from pathlib import Path
+from types import SimpleNamespace
 
 from consumers._config.run import RunConfig
 from consumers._inputs.source import Batch, Decoded, Reading, Record, Reject
@@ -33,10 +35,19 @@ class Disk:
         self.steps, self.crash_at, self.crashed_in = 0, None, set()
         self._synced = {}  # inode -> length
         self._renames = []
+        self._open = set()
         self._off = False
 
     def __getattr__(self, name):
         return getattr(os, name)
+
+    def open(self, *arguments):
+        self._open.add(descriptor := os.open(*arguments))
+        return descriptor
+
+    def close(self, descriptor):
+        self._open.discard(descriptor)
+        os.close(descriptor)
 
     def write(self, descriptor, data):
         self._step("write")
@@ -62,6 +73,8 @@ class Disk:
         os.unlink(path)
 
     def power_cycle(self):
+        while self._open:
+            os.close(self._open.pop())
         for old, new in self._renames:
             if self._chance.random() < 0.5:
                 os.replace(new, old)
@@ -166,6 +179,9 @@ class Simulation:
             patch.setattr(f"consumers.{module}.os", self.disk)
         for module in ("saver", "oracles"):
             patch.setattr(f"consumers._service.{module}.ThreadPoolExecutor", Executor)
+        # A process has one service. Here, frozen ones would keep their files mapped for ever.
+        gc.collect()
+        patch.setattr("consumers._service.service.gc", SimpleNamespace(freeze=lambda: None))
         patch.setattr("consumers._service.oracles._MAX_SHARE", 1e9)
         patch.setattr("consumers._service.service.open_source", self.script.open)
         patch.setattr("consumers._service.pacing.Pacing.delay", lambda *_: chance.choice([0, 0, 1]))
