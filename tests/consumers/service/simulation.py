@@ -5,7 +5,6 @@ each file that was not synced, and may undo each rename that was not.
 """
 
 import contextlib
-import gc
 import os
 import stat
 from concurrent.futures import Future
@@ -180,7 +179,6 @@ class Simulation:
         for module in ("saver", "oracles"):
             patch.setattr(f"consumers._service.{module}.ThreadPoolExecutor", Executor)
         # A process has one service. Here, frozen ones would keep their files mapped for ever.
-        gc.collect()
         patch.setattr("consumers._service.service.gc", SimpleNamespace(freeze=lambda: None))
         patch.setattr("consumers._service.oracles._MAX_SHARE", 1e9)
         patch.setattr("consumers._service.service.open_source", self.script.open)
